@@ -19,9 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from optplug.bench.cutest_elements import Array
+from optplug.bench.cutest_external import accelerate
 from optplug.bench.cutest_groups import Groups, Pattern, keyed, padded
 
-__all__ = ["CutestProblem", "load", "names"]
+__all__ = ["CutestProblem", "available", "load", "names"]
 
 KINDS = ("unconstrained", "bounded", "constrained", "equations", "hock-schittkowski")
 # S2MPJ's set-up time grows with the square of a problem's size, and of the data in its file.
@@ -30,6 +31,11 @@ LARGEST_FILE = 200_000
 MOST_CONSTRAINED = 100
 # SIF writes an absent bound as 1e20 or more.
 INFINITE = 1e20
+
+
+def available() -> bool:
+    """Whether the package that holds the problems is installed."""
+    return importlib.util.find_spec("optiprofiler") is not None
 
 
 def names(kind: str) -> list[str]:
@@ -64,7 +70,9 @@ def _kinds(row: dict[str, str]) -> set[str]:
 
 def load(name: str, *size: float) -> CutestProblem:
     """One problem. `size` holds its SIF parameters: ``load("DIXMAANB", 1000)`` has n = 3000."""
-    return CutestProblem(original(name, *size))
+    source = original(name, *size)
+    accelerate(source)
+    return CutestProblem(source)
 
 
 class CutestProblem:
