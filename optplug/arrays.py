@@ -1,0 +1,94 @@
+"""Array types, and the conversions that check what a user hands in."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+from scipy import sparse
+
+Vector: TypeAlias = npt.NDArray[np.float64]
+#: A dense array, a SciPy sparse array or, for Hessians, a ``LinearOperator``.
+Matrix: TypeAlias = Any
+
+EPS = float(np.finfo(np.float64).eps)
+EPS32 = float(np.finfo(np.float32).eps)
+
+
+def real_array(values: Any, what: str) -> Vector:
+    """Return a float64 copy of `values`, or say why `what` is not made of real numbers."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "c":
+            raise TypeError("it is complex; split it into real and imaginary parts")
+        if array.dtype.kind in "SU" or values is None:
+            raise TypeError(f"it is {values!r}")
+        return array.astype(np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{what} must be real numbers: {error}") from None
+
+
+def real_vector(values: Any, size: int, what: str) -> Vector:
+    """Return `values` as a new vector of `size` entries; a row or a column will do."""
+    array = real_array(values, what)
+    if array.shape == (size,):
+        return array
+    if array.size != size or max(array.shape, default=1) != size:
+        raise ValueError(f"{what} has shape {array.shape}; it must have shape ({size},)")
+    return array.reshape(size)
+
+
+def real_matrix(values: Any, shape: tuple[int, int], what: str) -> Matrix:
+    """Return `values` as a float64 CSR array if it is sparse, else as a dense array."""
+    if sparse.issparse(values):
+        ready = type(values) is sparse.csr_array and values.dtype == np.float64
+        matrix = values if ready else sparse.csr_array(values, dtype=np.float64)
+    else:
+        matrix = real_array(values, what)
+    if matrix.ndim < 2 and 1 in shape and matrix.size == shape[0] * shape[1]:
+        return matrix.reshape(shape)
+    if matrix.shape != shape:
+        raise ValueError(f"{what} has shape {matrix.shape}; it must have shape {shape}")
+    return matrix
+
+
+def finite_csr(values: Any, what: str) -> Matrix:
+    """Return constant data as a canonical CSR array, naming the first entry that is not finite."""
+    if type(values) is sparse.csr_array and values.dtype == np.float64:
+        matrix = values
+    elif sparse.issparse(values):
+        matrix = sparse.csr_array(values, dtype=np.float64)
+    else:
+        dense = np.atleast_2d(real_array(values, what))
+        if dense.ndim != 2:
+            raise ValueError(f"{what} has shape {dense.shape}; it must have two dimensions")
+        matrix = sparse.csr_array(dense)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    if not np.isfinite(matrix.data).all():
+        k = int(np.argmin(np.isfinite(matrix.data)))
+        row = int(np.searchsorted(matrix.indptr, k, side="right")) - 1
+        raise ValueError(f"{what}[{row}, {matrix.indices[k]}] is {matrix.data[k]}; make it finite")
+    return matrix
+
+
+def limit_vector(values: Any, size: int, absent: float, what: str) -> Vector:
+    """Return lower or upper limits for `size` entries; one number stands for all of them."""
+    array = real_array(absent if values is None else values, what)
+    if array.size == 1:
+        return np.full(size, array.item())
+    return real_vector(array, size, what)
+
+
+def check_limits(lower: Vector, upper: Vector, kind: str, names: Any) -> None:
+    """Refuse limits that no number can meet, naming the first variable or row that has them."""
+    sound = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    if not sound.all():
+        i = int(np.argmin(sound))
+        name = f"{kind} {i}" if names is None else f"{kind} {names[i]}"
+        raise ValueError(
+            f"the bounds of {name} are ({lower[i]}, {upper[i]}): the lower bound must be a number "
+            "no greater than the upper bound; use -inf or inf for no bound"
+        )

@@ -1,0 +1,194 @@
+"""A whole solve: budgets, callbacks, observers, Ctrl-C, the best point and the result."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from optplug.evaluation import BudgetSpent
+from optplug.hookspecs import Observer
+from optplug.iteration import Outcome, is_better, steps
+from optplug.messages import explain
+from optplug.method import Method, State, Stop
+from optplug.options import Options
+from optplug.problem import Problem
+from optplug.registry import get_method, registry
+from optplug.result import Result, Status
+from optplug.verify import split_gradient
+
+_SPENT = (Status.EVALUATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
+
+
+def solve(
+    problem: Problem,
+    method: str | Method | Any = "auto",
+    *,
+    callback: Callable[[State], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Solve `problem`.
+
+    Parameters
+    ----------
+    problem : Problem
+    method : str or Method
+    callback : callable, optional
+        ``callback(state)`` after each iteration. It may raise `StopIteration` to end the run.
+    **options
+        The fields of the method's `Options`.
+
+    Returns
+    -------
+    Result
+        Its `success` comes from a check of the point on `problem`, never from the method.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"solve needs an optplug.Problem, not {type(problem).__name__}; "
+            "optplug.minimize takes a function and optplug.read a file"
+        )
+    chosen = get_method(method)
+    run = _Solve(problem, chosen, chosen.options.parse(options), callback)
+    result = None
+    try:
+        result = run.report(run.drive())
+        return result
+    except RuntimeError as error:
+        # Python turns a StopIteration from the user's function into this inside a generator.
+        if not (isinstance(error.__cause__, StopIteration) and str(error).startswith("generator")):
+            raise
+        original = error.__cause__
+    finally:
+        run.close(result)
+    raise original
+
+
+class _Solve:
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        options: Options,
+        callback: Callable[[State], object] | None,
+    ) -> None:
+        observe = registry.hooks().optplug_observe
+        self.started = time.perf_counter()
+        self.problem = problem = problem._for_one_solve(options)
+        self.method, self.options, self.callback = method, options, callback
+        self.observers: list[Observer] = []
+        if observe.get_hookimpls():
+            self.observers = observe(problem=problem, method=method, options=options)
+        if options.disp:
+            from optplug.progress import Progress
+
+            self.observers.append(Progress(problem, method))
+        self.best: State | None = None
+        self.history: list[State] = []
+        self.nit = 0
+
+    def drive(self) -> Stop:
+        """Iterate until the run ends or is stopped."""
+        evaluator = self.problem._evaluator
+        states = steps(self.problem, self.method, self.options)
+        try:
+            while True:
+                if evaluator.deadline < math.inf and time.perf_counter() >= evaluator.deadline:
+                    return Stop(Status.TIME_LIMIT)
+                try:
+                    state = next(states)
+                except StopIteration as end:
+                    stop: Stop = end.value
+                    return stop
+                self.record(state)
+                if self.callback is not None and self.nit:
+                    try:
+                        self.callback(state)
+                    except StopIteration:
+                        return Stop(Status.CALLBACK)
+        except BudgetSpent as spent:
+            if spent.owner is not evaluator:  # it belongs to a solve around this one
+                raise
+            return Stop(spent.status)
+        except KeyboardInterrupt:
+            return Stop(Status.INTERRUPTED)
+        finally:
+            states.close()
+
+    def record(self, state: State) -> None:
+        self.nit, best = state.iteration, self.best
+        if best is None:
+            self.best = state
+        elif self.problem.m:
+            self.best = state if is_better(state, best) else best
+        elif state.point.f <= best.point.f or math.isnan(best.point.f):
+            self.best = state
+        if self.options.history:
+            self.history.append(state)
+        for observer in self.observers:
+            observer.step(state)
+
+    def final_state(self, stop: Stop) -> State:
+        """Return the state to report: the checked one, or else the best one seen."""
+        problem = self.problem
+        state = stop.state or self.best or State(problem.point(problem.x0))
+        lowest = problem._evaluator.lowest
+        # A line search may have passed a lower point than the one where the method gave up.
+        gave_up = stop.status in (Status.STALLED, Status.NAN, *_SPENT)
+        eligible = lowest is not None and not problem.m and problem.integer is None
+        if gave_up and eligible and lowest and not lowest.f >= state.point.f:
+            return State(lowest, **state.info) if lowest.violation == 0 else state
+        return state
+
+    def report(self, stop: Stop) -> Result:
+        problem, evaluator = self.problem, self.problem._evaluator
+        evaluator.lift_budgets()
+        state = self.final_state(stop)
+        point = state.point
+        if point._f is None and stop.status is Status.INTERRUPTED:
+            point._f = math.nan  # Ctrl-C came during the first evaluation; do not start it again
+        verdict = stop.verdict if isinstance(stop, Outcome) else None
+        y = state.multipliers if verdict is None or verdict.y is None else verdict.y
+        g, z, optimality = np.full(problem.n, np.nan), None, math.nan
+        if self.can_differentiate(state, stop.status):
+            g = point.g
+            if y is not None or not problem.m:
+                z, optimality = split_gradient(problem, point, y)
+        sign = -1.0 if problem.maximize else 1.0
+        return Result(
+            x=point.x.copy(),
+            fun=sign * point.f,
+            jac=sign * g,
+            status=stop.status,
+            message=explain(problem, point, stop, verdict, self.options),
+            violation=point.violation,
+            optimality=optimality,
+            multipliers=None if y is None else sign * y + 0.0,
+            bound_multipliers=None if z is None else sign * z + 0.0,
+            nit=self.nit,
+            nfev=evaluator.nfev,
+            njev=evaluator.njev,
+            nhev=evaluator.nhev,
+            seconds=time.perf_counter() - self.started,
+            method=self.method.name,
+            info=state.info | stop.info,
+            history=self.history,
+        )
+
+    def can_differentiate(self, state: State, status: Status) -> bool:
+        """Whether the result's gradient is known, or may be found without breaking a budget."""
+        if state.point._g is not None:
+            return True
+        if not self.method.derivatives or not math.isfinite(state.point.f):
+            return False
+        if self.problem.differenced:
+            return status not in _SPENT and self.options.maxfev is None
+        return status is not Status.INTERRUPTED
+
+    def close(self, result: Result | None) -> None:
+        self.problem._evaluator.close()
+        for observer in self.observers:
+            observer.finish(result)

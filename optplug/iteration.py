@@ -1,0 +1,210 @@
+"""One method on one problem: transform, iterate, and stop when the check or a stall says so."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optplug.evaluation import Point
+from optplug.method import Method, State, Stop, Transform
+from optplug.options import Options
+from optplug.problem import Problem
+from optplug.registry import registry
+from optplug.result import Status
+from optplug.verify import Judge, Verdict
+
+#: A run that moves this many times further out than its start, downhill, is taken as unbounded.
+DIVERGED = 1e30
+#: Likewise for the fall of the objective.
+BOTTOMLESS = 1e100
+#: Iterations in which x stays the same. A trust region shrinks to nothing in fewer.
+STALL = 100
+#: Restarts from a better point that the check has found.
+RESTARTS = 30
+
+_WAY_OUT = {
+    "integers": "Relax them to continuous variables, or use 'ipo'; in Pyomo, MindtPy also works.",
+}
+
+
+@dataclass(frozen=True)
+class Outcome(Stop):
+    """The end of `steps`. A method that returns it spares the driver a second check."""
+
+    verdict: Verdict | None = None
+
+
+def steps(problem: Problem, method: Method, options: Options) -> Generator[State, None, Stop]:
+    """Run `method` inside another method or a transform, yielding its states.
+
+    The generator's return value is a `Stop` whose `state` is the point to go on from, and whose
+    status is `SOLVED` only if that point passed the check on `problem`. Of the budgets, only
+    `maxiter` is this run's own; the others are those of the enclosing solve.
+
+    Examples
+    --------
+    ``stop = yield from steps(problem, other, other.configure(options))``
+    """
+    limit = 10_000 + 100 * problem.n if options.maxiter is None else options.maxiter
+    run = _Run(problem, method, options, limit)
+    for _ in range(RESTARTS):
+        outcome = yield from run.follow(launch(problem, method, options, registry.transforms()))
+        verdict = outcome.verdict
+        if run.adopted or not method.resumable or verdict is None or verdict.resume is None:
+            break
+        problem = problem.starting_at(verdict.resume.x)
+    return outcome
+
+
+def launch(
+    problem: Problem, method: Method, options: Options, transforms: Sequence[Transform]
+) -> Iterator[State]:
+    """Return the method's generator, behind each of `transforms` that applies."""
+    for k, transform in enumerate(transforms):
+        if transform.applies(problem, method):
+            rest = transforms[k + 1 :]
+            proceed = functools.partial(launch, method=method, options=options, transforms=rest)
+            return transform.iterate(problem, method, options, proceed)
+    if missing := problem.features.difference(method.handles):
+        raise ValueError(_refusal(problem, method, min(missing)))
+    if problem.n == 0:
+        return _only(State(problem.evaluate(problem.x0)))
+    return method.iterate(problem, options)
+
+
+def _only(state: State) -> Iterator[State]:
+    yield state
+
+
+def _refusal(problem: Problem, method: Method, feature: str) -> str:
+    what = {"linear": "linear constraints", "nonlinear": "nonlinear constraints"}.get(feature)
+    if problem.integer is not None and feature == "integers":
+        what = f"integer variables such as {problem.variable_name(int(problem.integer.argmax()))}"
+    advice = _WAY_OUT.get(feature, "Use a method that does; 'auto' picks one.")
+    return f"method {method.name!r} does not handle {what or feature}. {advice}"
+
+
+def is_better(state: State, best: State) -> bool:
+    """Rank two states of a constrained problem: feasible ones by value, others by violation."""
+    new, old = _violation(state), _violation(best)
+    if max(new, old) > _FEASIBLE:
+        return new <= old
+    return state.point.f <= best.point.f or math.isnan(best.point.f)
+
+
+#: Only for ranking the points of a run that was stopped; the check has its own, relative test.
+_FEASIBLE = 1e-8
+
+
+def _violation(state: State) -> float:
+    return state.point.violation if state.violation is None else state.violation
+
+
+class _Run:
+    """What must last across the restarts of one method."""
+
+    def __init__(self, problem: Problem, method: Method, options: Options, limit: int) -> None:
+        self.problem, self.method, self.limit = problem, method, limit
+        self.judge = Judge(problem, method, options)
+        self.iteration = -1
+        self.best: State | None = None
+        self.first_value, self.floor = math.nan, -math.inf
+        #: Whether the method passed on the outcome of a run inside it, restarts and all.
+        self.adopted = False
+
+    def follow(self, states: Iterator[State]) -> Generator[State, None, Outcome]:
+        """Yield the method's states until something ends them."""
+        judge, local = self.judge, not self.method.is_global
+        state, unmoved = None, 0
+        try:
+            while True:
+                previous = state
+                try:
+                    state = next(states)
+                except StopIteration as end:
+                    return self.conclude(state, end.value)
+                self.admit(state)
+                settled, state.settled = state.settled, False  # an enclosing run need not check
+                yield state
+                point = state.point
+                if local and (status := self.trouble(point, first=previous is None)):
+                    return Outcome(status, state=self.best if status is Status.NAN else state)
+                if local and (verdict := judge.watch(state, settled)):
+                    status = Status.SOLVED if verdict.solved else Status.STALLED
+                    return Outcome(status, state=state, verdict=verdict)
+                if self.iteration >= self.limit:
+                    return Outcome(Status.ITERATION_LIMIT, state=self.best)
+                unmoved = unmoved + 1 if local and _same_place(state, previous) else 0
+                if unmoved >= STALL or judge.hopeless:
+                    return self.conclude(state, None)
+        finally:
+            getattr(states, "close", int)()
+
+    def admit(self, state: State) -> None:
+        if not isinstance(state, State) or not isinstance(state.point, Point):
+            raise TypeError(
+                f"method {self.method.name!r} yielded {state!r}; "
+                "it must yield optplug.State(problem.evaluate(x))"
+            )
+        self.iteration += 1
+        state.iteration = self.iteration
+        best = self.best
+        if best is None:
+            f = state.point.f
+            self.floor = -BOTTOMLESS * (max(1.0, abs(f)) if math.isfinite(f) else 1.0)
+            self.best, self.first_value = state, f
+        elif is_better(state, best) if self.problem.m else not state.point.f > best.point.f:
+            self.best = best if math.isnan(state.point.f) else state
+
+    def trouble(self, point: Point, first: bool) -> Status | None:
+        """Notice an undefined objective or a bottomless one."""
+        f = point.f
+        if f <= self.floor or (self.iteration % 16 == 15 and self.diverged(point)):
+            return Status.UNBOUNDED if self.judge.is_feasible(point) else None
+        if self.problem.m:  # such a method may mend an undefined start
+            return None
+        if not f < math.inf:
+            return Status.NAN
+        if first and self.method.derivatives and np.isnan(point.g).any():
+            return Status.NAN
+        return None
+
+    def diverged(self, point: Point) -> bool:
+        if not point.f < self.first_value:
+            return False
+        start = max(1.0, self.problem.x0.max(), -self.problem.x0.min())
+        return bool(max(point.x.max(), -point.x.min()) > DIVERGED * start)
+
+    def conclude(self, last: State | None, stop: Stop | None) -> Outcome:
+        """Check the point of a method that has ended."""
+        if stop is None:
+            stop = Stop()
+        elif not isinstance(stop, Stop):
+            name = self.method.name
+            raise TypeError(f"method {name!r} returned {stop!r}; return an optplug.Stop or nothing")
+        state = stop.state or last or State(self.problem.evaluate(self.problem.x0))
+        if isinstance(stop, Outcome) and state.point._evaluator is self.problem._evaluator:
+            self.adopted = True
+            return stop
+        if stop.status not in (Status.STALLED, Status.SOLVED):
+            return Outcome(stop.status, stop.message, state, stop.info)
+        best = self.best or state
+        if not state.point.f < math.inf and not best.point.f < math.inf:
+            return Outcome(Status.NAN, stop.message, state, stop.info)
+        falling = state.point.f <= self.floor or (self.best and self.diverged(state.point))
+        if falling and self.judge.is_feasible(state.point):
+            return Outcome(Status.UNBOUNDED, state=state, info=stop.info)
+        state, verdict = self.judge.conclude(state, best)
+        status = Status.SOLVED if verdict.solved else Status.STALLED
+        return Outcome(status, stop.message, state, stop.info, verdict)
+
+
+def _same_place(state: State, previous: State | None) -> bool:
+    if previous is None:
+        return False
+    a, b = state.point, previous.point
+    return a is b or (a.f == b.f and np.array_equal(a.x, b.x))

@@ -1,0 +1,236 @@
+"""Finite differences that stay inside the bounds and find their own step lengths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from optplug.arrays import EPS, EPS32, Vector, limit_vector
+
+if TYPE_CHECKING:
+    from optplug.options import Options
+    from optplug.problem import Problem
+
+__all__: list[str] = []
+
+_ORDERS = {"auto": 2, "2-point": 1, "3-point": 2, "5-point": 4, "cs": 2}
+#: Forward differences mislead once steps are this small beside the variables.
+_CLOSE = 1e-3
+#: A change of f below this many units of rounding tells too little about the slope.
+_RESOLVED = 1e3
+#: Rounds in which one gradient may lengthen or shorten its steps.
+_ROUNDS = 5
+#: Points are built in blocks of at most this many numbers.
+_BLOCK = 1 << 20
+
+Batch = Callable[[Vector], Vector]
+
+
+class Differences:
+    """Differences for one function of one solve.
+
+    Variable i steps by a power of the function's precision times a length: ``|x[i]|``, or its
+    starting size near zero, times a factor that central differences adjust when they see too
+    little change or too much curvature. `auto` starts central to set those factors, goes on
+    forward, and returns to central for good once the iterates are close together.
+    """
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem = problem
+        self.order = _ORDERS[options.differences]
+        self.automatic = options.differences == "auto"
+        self.complex = options.differences == "cs"
+        self.absolute = _steps(options.eps, problem.n, "eps")
+        self.relative = _steps(options.finite_diff_rel_step, problem.n, "finite_diff_rel_step")
+        self.given = self.absolute is not None or self.relative is not None
+        self.hurried = self.automatic
+        self.previous: Vector | None = None
+        self.floor = np.where(problem.x0 == 0, 1.0, np.minimum(np.abs(problem.x0), 1.0))
+        self.ceiling = np.full(problem.n, np.inf)
+        self.largest = 0.0
+
+    def refine(self) -> bool:
+        """Move to the next order, if the user left the choice to us."""
+        if not self.automatic or self.order == 4:
+            return False
+        self.order = 2 if self.hurried else 4
+        self.hurried = False
+        return True
+
+    def lengths(self, x: Vector) -> Vector:
+        """Return the distance over which the function is thought to vary, for each variable."""
+        return np.minimum(np.maximum(np.abs(x), self.floor), self.ceiling)
+
+    def steps(self, x: Vector, order: int) -> Vector:
+        """Return the step that balances rounding against truncation."""
+        if self.absolute is not None:
+            h = self.absolute
+        elif self.relative is not None:
+            h = self.relative * np.where(x == 0, 1.0, np.abs(x))
+        else:  # the five-point rule keeps nearly the central step, whose length was tested
+            power = {1: 1 / 2, 2: 1 / 3, 4: 0.3}[order]
+            h = self.problem.precision**power * self.lengths(x)
+        return np.maximum(h, 16 * EPS * np.abs(x))
+
+    def gradient(self, x: Vector, f: float, order: int | None = None) -> Vector:
+        """Return the objective's gradient at `x`, where its value is `f`."""
+        if not np.isfinite(f):
+            return np.full(x.size, np.nan)
+        if self.complex:
+            return self._complex_step(x)
+        order = order or self._order_at(x)
+        self.largest = max(self.largest, abs(f))
+        g, todo = np.zeros(x.size), self._movable()
+        for _ in range(_ROUNDS):
+            h = self.steps(x, order)[todo]
+            offsets, values = self._sample(self.problem.values, x, todo, h, order)
+            coarser = order > 1 and self._notice_float32(values, f)
+            with np.errstate(all="ignore"):
+                changes = values - f
+                g[todo] = _slopes(offsets, changes)
+                again = ~np.isfinite(g[todo]) if order == 1 else self._adapt(x, f, todo, h, changes)
+            if order == 1:
+                again, order = again | (changes[0] == 0), 2
+            todo = todo if coarser else todo[again]
+            if not todo.size:
+                break
+        return g
+
+    def jacobian(self, function: Callable[[Vector], Vector], x: Vector, c: Vector) -> Vector:
+        """Return the dense Jacobian of `function` at `x`, where its value is `c`."""
+        J, todo, order = np.zeros((c.size, x.size)), self._movable(), self._order_at(x)
+        if todo.size:
+            h = self.steps(x, order)[todo]
+            offsets, values = self._sample(
+                lambda points: np.array([function(p) for p in points]), x, todo, h, order
+            )
+            with np.errstate(all="ignore"):
+                J[:, todo] = _slopes(offsets[:, :, None], values - c).T
+        return J
+
+    def _order_at(self, x: Vector) -> int:
+        if not self.hurried:
+            return self.order
+        previous, self.previous = self.previous, x
+        if previous is None:
+            return 2
+        self.hurried = bool((np.abs(x - previous) > _CLOSE * self.lengths(x)).any())
+        return 1 if self.hurried else 2
+
+    def _movable(self) -> Any:
+        return np.flatnonzero(self.problem.lower < self.problem.upper)
+
+    def _sample(
+        self, function: Batch, x: Vector, todo: Any, h: Vector, order: int
+    ) -> tuple[Vector, Vector]:
+        """Evaluate `order` points along each variable in `todo`; return offsets and values."""
+        at = x[todo]
+        places = at + _CENTRAL[order] * h
+        if self.problem.bounded:
+            lower, upper = self.problem.lower[todo], self.problem.upper[todo]
+            cramped = ((places < lower) | (places > upper)).any(axis=0)
+            if cramped.any():  # step to one side, the roomier one, and no further than it allows
+                side = np.where(upper - at >= at - lower, upper - at, lower - at)
+                stride = np.sign(side) * np.minimum(h, np.abs(side) / order)
+                inward = at + np.arange(1, order + 1)[:, None] * stride
+                places = np.where(cramped, np.clip(inward, lower, upper), places)
+        columns, flat = np.tile(todo, order), places.ravel()
+        blocks, size = [], max(1, _BLOCK // max(x.size, 1))
+        for k in range(0, flat.size, size):
+            points = np.repeat(x[None], len(flat[k : k + size]), axis=0)
+            points[np.arange(len(points)), columns[k : k + size]] = flat[k : k + size]
+            blocks.append(function(points))
+        values = np.concatenate(blocks) if blocks else np.empty(0)
+        return places - at, values.reshape(places.shape + values.shape[1:])
+
+    def _notice_float32(self, values: Vector, f: float) -> bool:
+        """Lower the precision if values that vary are all float32 numbers, whatever their type."""
+        evaluator = self.problem._evaluator.root
+        if self.largest != abs(f) or evaluator.precision == EPS32 or self.given:
+            return self._precision_changed()
+        if not (values.view(np.int64) & _BEYOND_FLOAT32).any() and (values != f).any():
+            evaluator.precision = EPS32
+        return self._precision_changed()
+
+    def _precision_changed(self) -> bool:
+        seen, self._seen = self._seen, self.problem.precision
+        return seen != self._seen
+
+    _seen = EPS
+
+    def _adapt(self, x: Vector, f: float, todo: Any, h: Vector, changes: Vector) -> Any:
+        """Change the lengths that proved far too short or too long; return which those are."""
+        if self.given:
+            return np.zeros(todo.size, dtype=bool)
+        precision, length = self.problem.precision, self.lengths(x)[todo]
+        # As f nears 0 its rounding errors need not, so they are measured against earlier values.
+        size = max(abs(f), 1e-4 * min(self.largest, 1.0 if f else np.inf))
+        bend = np.abs(changes[0] + changes[1])
+        if self.problem.bounded:  # one-sided points bend by another formula
+            bend = np.minimum(bend, np.abs(changes[1] - 2 * changes[0]))
+        natural = h * np.sqrt(size / bend)
+        undefined = ~np.isfinite(changes).all(axis=0)
+        too_long = undefined | ((natural < 1e-3 * length) & (natural > 0))
+        too_long &= length > 1e-7 * np.abs(x[todo])
+        change = np.abs(changes).max(axis=0)
+        too_short = (change <= min(_RESOLVED, precision**-0.2) * precision * abs(f)) & ~too_long
+        too_short &= length < 1e10 * np.maximum(np.abs(x[todo]), 1.0)
+        too_short &= self.ceiling[todo] > length
+        if too_long.any():
+            shorter = np.where(undefined, 1e-3 * length, 30 * natural)
+            self.ceiling[todo[too_long]] = shorter[too_long]
+        if too_short.any():
+            self.floor[todo[too_short]] = 100 * length[too_short]
+        return too_long | too_short
+
+    def _complex_step(self, x: Vector) -> Vector:
+        g, function = np.zeros(x.size), self.problem.objective.value
+        h = 1e-20 * self.lengths(x)
+        for i in self._movable():
+            z = x.astype(complex)
+            z[i] += 1j * h[i]
+            self.problem._evaluator.spend(1)
+            value = np.asarray(function(z))  # type: ignore[arg-type]
+            if value.dtype.kind != "c":
+                raise ValueError("differences='cs' needs an objective that keeps complex numbers")
+            g[i] = value.imag.item() / h[i]
+        return g
+
+
+_CENTRAL = {
+    1: np.array([[1.0]]),
+    2: np.array([[1.0], [-1.0]]),
+    4: np.array([[1.0], [-1.0], [2.0], [-2.0]]),
+}
+#: The bits of a float64's fraction that a float32 lacks.
+_BEYOND_FLOAT32 = (1 << 29) - 1
+
+
+def _slopes(offsets: Vector, changes: Vector) -> Vector:
+    """Return the slope at 0 of the polynomial through (0, 0) and each (offset, change).
+
+    That is Neville's extrapolation of the secant slopes to an offset of zero.
+    """
+    table = list(changes / offsets)
+    for level in range(1, len(offsets)):
+        table = [
+            (offsets[k + level] * table[k] - offsets[k] * table[k + 1])
+            / (offsets[k + level] - offsets[k])
+            for k in range(len(table) - 1)
+        ]
+    slopes: Vector = table[0]
+    if len(offsets) > 1 and not np.isfinite(slopes).all():  # undefined on one side: use the other
+        first, second = changes[:2] / offsets[:2]
+        slopes = np.where(np.isfinite(slopes), slopes, np.where(np.isfinite(first), first, second))
+    return slopes
+
+
+def _steps(values: Any, n: int, name: str) -> Vector | None:
+    if values is None:
+        return None
+    steps = limit_vector(float(values) if isinstance(values, str) else values, n, 0, name)
+    if not ((steps > 0) & np.isfinite(steps)).all():
+        raise ValueError(f"option {name!r} is {values!r}; it must be positive")
+    return steps

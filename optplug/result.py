@@ -1,0 +1,78 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from optplug.arrays import Vector
+
+if TYPE_CHECKING:
+    from optplug.method import State
+
+
+class Status(enum.Enum):
+    """How a solve ended. Only the driver grants `SOLVED`."""
+
+    SOLVED = "solved"
+    ITERATION_LIMIT = "iteration limit"
+    EVALUATION_LIMIT = "evaluation limit"
+    TIME_LIMIT = "time limit"
+    STALLED = "stalled"
+    NAN = "not a number"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INTERRUPTED = "interrupted"
+    CALLBACK = "stopped by the callback"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The answer, with the evidence for it.
+
+    Attributes
+    ----------
+    x, fun, jac
+        The point, and the objective's value and gradient there, in the user's own sense.
+        `jac` is NaN where finding it would have cost evaluations that the run did not have.
+    status, message
+        How the run ended; what happened and what to try.
+    violation
+        The largest absolute violation of a row or a bound.
+    optimality
+        The largest entry of the projected gradient of the Lagrangian; NaN if it is not known.
+    multipliers, bound_multipliers
+        The change of `fun` per unit of each row's and each variable's active bound, or None.
+    nit, nfev, njev, nhev, seconds
+        Iterations; evaluations of the objective, its gradient and its Hessian; wall time.
+    method
+        The method's name.
+    info
+        What the method adds, such as a trajectory.
+    history
+        Every iteration's state, if the option `history` was set.
+    """
+
+    x: Vector
+    fun: float
+    jac: Vector = field(repr=False)
+    status: Status
+    message: str
+    violation: float
+    optimality: float
+    multipliers: Vector | None
+    bound_multipliers: Vector | None = field(repr=False)
+    nit: int
+    nfev: int
+    njev: int
+    nhev: int
+    seconds: float
+    method: str
+    info: dict[str, Any] = field(default_factory=dict, repr=False)
+    history: list[State] = field(default_factory=list, repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether the driver verified `x` as a solution."""
+        return self.status is Status.SOLVED

@@ -1,0 +1,76 @@
+"""Why a function and its gradient disagree: noise, or a mistake in the gradient."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optplug.arrays import EPS, Vector
+from optplug.evaluation import Point
+from optplug.numerics.differences import Differences
+from optplug.options import Options
+from optplug.problem import Problem
+from optplug.verify.curvature import scramble
+
+#: Uneven offsets, so that rounding errors do not repeat from one point to the next.
+_OFFSETS = np.array([0.0, 0.13, 0.29, 0.41, 0.59, 0.73, 0.83, 1.0])
+_CUBIC = np.vander(_OFFSETS, 4)
+_RESIDUAL = np.eye(_OFFSETS.size) - _CUBIC @ np.linalg.pinv(_CUBIC)
+#: At most this many entries of a gradient are compared with differences.
+_SAMPLE = 50
+
+
+def measure_noise(problem: Problem, point: Point, scale: Vector) -> float:
+    """Return a bound on the objective's rounding errors: how far it strays from a cubic.
+
+    After Moré and Wild, "Estimating computational noise", 2011. The line grows until the values
+    on it differ, since a function that rounds coarsely is constant on a short one.
+    """
+    direction = scale * scramble(scale.size)
+    for reach in (1e-10, 1e-8, 1e-6, 1e-4):
+        held = problem.project(point.x + reach * direction) != point.x + reach * direction
+        line = np.where(held, 0.0, reach * direction)
+        changes = np.array([0.0] + [problem.evaluate(point.x + t * line).f for t in _OFFSETS[1:]])
+        changes[1:] -= point.f
+        if not np.isfinite(changes).all():
+            return 0.0
+        if np.unique(changes).size > _OFFSETS.size // 2:
+            break
+    return 4 * float(np.abs(_RESIDUAL @ changes).max())
+
+
+def suspect_gradient(problem: Problem, point: Point) -> str:
+    """Return a sentence that names a wrong entry of the user's gradient, or nothing."""
+    if problem.differenced or not problem.n:
+        return ""
+    g, x = point.g, point.x
+    chosen = np.arange(x.size)
+    if x.size > _SAMPLE:  # the largest entries, and others spread evenly
+        spread = np.linspace(0, x.size - 1, _SAMPLE // 2).astype(int)
+        chosen = np.union1d(np.argsort(-np.abs(g))[: _SAMPLE // 2], spread)
+    lengths = Differences(problem, Options()).lengths(x)
+    worst, sentence = 0.0, ""
+    for i in chosen:
+        h = max(problem.precision, EPS) ** (1 / 3) * lengths[i]
+        slopes = [_slope(problem, point, i, t) for t in (h, -h, 10 * h, -10 * h)]
+        slopes = [slope for slope in slopes if np.isfinite(slope)]
+        if len(slopes) < 2:
+            continue
+        # The true slope lies among the secants of a smooth function, kinks and noise included.
+        doubt = np.ptp(slopes) + 100 * problem.precision * abs(point.f) / h
+        slope = float(np.mean(slopes[:2]))
+        error = abs(g[i] - slope)
+        if error > 2 * doubt + 1e-3 * abs(slope) and error * lengths[i] > worst:
+            worst = error * lengths[i]
+            sentence = (
+                f"The gradient looks wrong: its component {i}, for {problem.variable_name(i)}, is "
+                f"{g[i]:.6g}, but differences give {slope:.6g}. Correct it, or leave it out."
+            )
+    return sentence
+
+
+def _slope(problem: Problem, point: Point, i: int, h: float) -> float:
+    x = point.x.copy()
+    x[i] += h
+    if not problem.lower[i] <= x[i] <= problem.upper[i]:
+        return np.nan
+    return (problem.evaluate(x).f - point.f) / float(x[i] - point.x[i])

@@ -1,0 +1,142 @@
+"""Decides when a run's point is worth checking, and which check suits it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from optplug.evaluation import Point
+from optplug.method import Method, State
+from optplug.options import Options
+from optplug.problem import Problem
+from optplug.verify import kkt, poll
+from optplug.verify.diagnosis import suspect_gradient
+from optplug.verify.smooth import SmoothCheck
+from optplug.verify.verdict import Verdict, projected
+
+#: Iterations without a new lowest value or gradient, beyond n, after which a run is given up.
+PATIENCE = 200
+
+
+class Judge:
+    """Follows one run on one problem."""
+
+    def __init__(self, problem: Problem, method: Method, options: Options) -> None:
+        self.problem, self.method, self.options = problem, method, options
+        self.smooth = SmoothCheck(problem, options.tol)
+        #: Set when the run has long stopped improving.
+        self.hopeless = False
+        self._anchor: State | None = None
+        self._next_check = 0
+        self._lowest = self._flattest = math.inf
+        self._improved_at = 0
+
+    def is_feasible(self, point: Point) -> bool:
+        """Whether `point` meets the constraints to the run's tolerance."""
+        return not self.problem.m or kkt.is_feasible(self.problem, point, self.options.tol)
+
+    def watch(self, state: State, settled: bool | None) -> Verdict | None:
+        """Return a verdict if the run should end or start again at `state`, else None."""
+        if self._anchor is None:
+            self._anchor = state
+            self.smooth.first_value = state.point.f
+        if settled is False:
+            return None
+        if self.problem.m:
+            if settled is None and state.multipliers is None and not self._has_settled(state):
+                return None
+            verdict = self._check_rows(state, final=False)
+            return verdict if verdict.solved else None
+        if self.options.gtol is not None:
+            return self._watch_gradient(state)
+        self._note_progress(state, state.point.f < self._lowest)
+        if state.iteration < self._next_check or not (settled or self._has_settled(state)):
+            return None
+        verdict = self._check_smooth(state.point, final=False)
+        # A check costs evaluations, so wait a while before the next.
+        self._next_check = state.iteration + max(3, min(self.problem.n, 20), state.iteration // 8)
+        return verdict if verdict.solved or (verdict.resume and self.method.resumable) else None
+
+    def conclude(self, last: State, best: State) -> tuple[State, Verdict]:
+        """Check the end of a run; return the state to report, and its verdict."""
+        if self.method.is_global or self.problem.integer is not None:
+            return last, poll.check(self.problem, last.point, self.options)
+        if self.problem.m:
+            verdict = self._check_rows(last, final=True)
+            return last if verdict.solved else best, verdict
+        state = last if last.point.f <= best.point.f else best
+        if self.options.gtol is None:
+            return state, self._check_smooth(state.point, final=True)
+        for candidate in (last, best):
+            if verdict := self._meets_gtol(candidate.point):
+                return candidate, verdict
+        return state, self._explain_missed_gtol(state.point)
+
+    def _check_rows(self, state: State, final: bool) -> Verdict:
+        return kkt.check(self.problem, state.point, state.multipliers, self.options, final)
+
+    def _check_smooth(self, point: Point, final: bool) -> Verdict:
+        evaluator = self.problem._evaluator
+        kept = evaluator.lowest, evaluator.lowest_value
+        try:
+            return self.smooth.check(point, final)
+        finally:  # what the check finds is not the method's own work
+            evaluator.lowest, evaluator.lowest_value = kept
+
+    def _has_settled(self, state: State) -> bool:
+        """Whether the run has barely moved since the anchor, which then moves up."""
+        anchor = self._anchor
+        assert anchor is not None
+        # One step says little about a large problem, whose slow directions take many.
+        window = 1 if self.problem.n <= 30 else 2 + state.iteration // 20
+        if state.iteration < anchor.iteration + window or state.point is anchor.point:
+            return False
+        self._anchor = state
+        flat_for = state.iteration - self._improved_at
+        return self.smooth.is_quiet(anchor.point, state.point, flat_for)
+
+    def _note_progress(self, state: State, improved: bool) -> None:
+        if improved:
+            self._lowest, self._improved_at = min(self._lowest, state.point.f), state.iteration
+        elif state.iteration - self._improved_at > PATIENCE + min(self.problem.n, 5 * PATIENCE):
+            self.hopeless = True
+
+    def _watch_gradient(self, state: State) -> Verdict | None:
+        point = state.point
+        if point._g is None and not self.method.derivatives:
+            return None
+        size = self._gradient_size(point)
+        self._note_progress(state, point.f < self._lowest or size < self._flattest)
+        self._flattest = min(self._flattest, size)
+        assert self.options.gtol is not None
+        return self._meets_gtol(point) if size <= self.options.gtol else None
+
+    def _gradient_size(self, point: Point) -> float:
+        g = projected(self.problem, point.x, point.g)
+        if self.options.norm != math.inf:
+            return float(np.linalg.norm(g, self.options.norm))
+        if g.size > 1000:  # two passes, but no copy
+            return float(max(g.max(), -g.min()))
+        return float(np.abs(g).max(initial=0.0))
+
+    def _meets_gtol(self, point: Point) -> Verdict | None:
+        size, gtol = self._gradient_size(point), self.options.gtol
+        assert gtol is not None
+        if size <= gtol and math.isfinite(point.f) and point.violation == 0:
+            return Verdict(True, f"The gradient's norm, {size:.2g}, is within gtol.")
+        return None
+
+    def _explain_missed_gtol(self, point: Point) -> Verdict:
+        missed = f"The gradient's norm, {self._gradient_size(point):.2g}, is above gtol."
+        if self.problem.refine_differences():
+            return Verdict(False, missed, resume=point)
+        verdict = self._check_smooth(point, final=True)
+        advice = verdict.reason
+        if verdict.solved:
+            advice = suspect_gradient(self.problem, point) or (
+                "The point is a minimum as far as the function's precision shows; "
+                "loosen gtol, or leave it out."
+            )
+        return dataclasses.replace(verdict, solved=False, reason=f"{missed} {advice}")

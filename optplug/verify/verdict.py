@@ -1,0 +1,47 @@
+"""What a check concludes, and the residuals that all checks share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optplug.arrays import Vector
+from optplug.evaluation import Point
+from optplug.problem import Problem
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The result of checking one point.
+
+    Attributes
+    ----------
+    solved : bool
+    reason : str
+        A sentence for the user.
+    resume : Point, optional
+        Where a refused run could usefully start again.
+    y : array, optional
+        The multipliers that the check used, if they are not the method's.
+    """
+
+    solved: bool
+    reason: str
+    resume: Point | None = None
+    y: Vector | None = None
+
+
+def projected(problem: Problem, x: Vector, g: Vector) -> Vector:
+    """Return ``x − P(x − g)``, in a form that does not lose a small g beside a large x."""
+    if not problem.bounded:
+        return g
+    return np.minimum(np.maximum(g, x - problem.upper), x - problem.lower)
+
+
+def split_gradient(problem: Problem, point: Point, y: Vector | None) -> tuple[Vector, float]:
+    """Return the bounds' multipliers, and the largest part of ``∇f − Jᵀy`` that they leave."""
+    reduced = point.g if y is None or not problem.m else point.g - y @ point.jacobian
+    rest = projected(problem, point.x, reduced)
+    z = np.where(rest == reduced, 0.0, reduced) if problem.bounded else np.zeros(problem.n)
+    return z, float(np.abs(rest).max(initial=0.0))
