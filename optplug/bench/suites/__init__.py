@@ -1,0 +1,1 @@
+"""One module for each suite, which defines `SUITE`. Its docstring starts with one line of help."""

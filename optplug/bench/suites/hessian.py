@@ -1,0 +1,13 @@
+"""CUTEst's unconstrained problems, with gradients and dense Hessians."""
+
+from dataclasses import replace
+
+from optplug.bench.suites._smooth import UNCONSTRAINED, load
+
+SUITE = replace(
+    UNCONSTRAINED,
+    load=lambda name, _: load(name, hess="dense"),
+    solvers=("trstep", "trust-exact", "trust-krylov", "Newton-CG", "trust-ncg"),
+    baseline="trust-ncg",
+    ratios=("own_time", "nfev", "nhev", "time"),
+)
