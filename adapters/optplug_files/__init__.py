@@ -1,1 +1,25 @@
-"""Readers and writers of problem files."""
+"""Readers and writers of problem files. Each is imported when a file of its kind is read."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import optplug
+
+__all__: list[str] = []
+
+_MODULES = {".mps": "mps", ".qps": "mps", ".nl": "nl"}
+
+
+@optplug.hookimpl
+def optplug_readers() -> dict[str, Callable[[Path], optplug.Problem]]:
+    """Return the readers of MPS, QPS and AMPL files."""
+    return {suffix: partial(_read, module) for suffix, module in _MODULES.items()}
+
+
+def _read(module: str, path: Path) -> optplug.Problem:
+    problem: optplug.Problem = importlib.import_module(f"optplug_files.{module}").read(path)
+    return problem
