@@ -1,0 +1,64 @@
+"""A KKT matrix held whole, and factored with Bunch and Kaufman's pivoting."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from optplug.arrays import Matrix, Vector
+
+#: Columns of workspace, which let LAPACK factor by blocks.
+BLOCK = 64
+
+
+class DenseFactor:
+    """The lower triangle of the matrix, and its factor."""
+
+    def __init__(self, H: Matrix | None, J: Matrix) -> None:
+        self.n, order = J.shape[1], sum(J.shape)
+        self.entries = order * (order + 1) // 2
+        self.matrix = np.zeros((order, order), order="F")
+        self.diagonal = self.matrix.T.reshape(-1)[:: order + 1]
+        self.update(H, J)
+
+    def update(self, H: Matrix | None, J: Matrix) -> None:
+        n = self.n
+        self.matrix[:n, :n] = 0.0 if H is None else _dense(H)
+        self.matrix[n:, :n] = _dense(J)
+        self.unshifted = self.diagonal.copy()
+        self.unshifted[n:] = 0.0
+
+    def factor(self, shift: Vector) -> tuple[int, int]:
+        """Factor the matrix plus ``diag(shift)``; count the positive and negative eigenvalues."""
+        if not shift.size:
+            return 0, 0
+        np.add(self.unshifted, shift, out=self.diagonal)
+        self.factors, self.swaps, _ = lapack.dsytrf(self.matrix, 1, BLOCK * shift.size)
+        positive = negative = paired = 0
+        for pivot, swap in zip(self.factors.diagonal().tolist(), self.swaps.tolist(), strict=True):
+            if not math.isfinite(pivot):
+                continue
+            if swap < 0:  # half of a 2-by-2 pivot, which has one eigenvalue of each sign
+                paired += 1
+            elif pivot > 0:
+                positive += 1
+            elif pivot < 0:
+                negative += 1
+        return positive + paired // 2, negative + paired // 2
+
+    def solve(self, rhs: Vector) -> Vector:
+        return lapack.dsytrs(self.factors, self.swaps, rhs, 1)[0] if rhs.size else rhs.copy()
+
+    def residual(self, rhs: Vector, x: Vector, allowed: Vector) -> tuple[Vector, float]:
+        """Return ``rhs − Kx``, and its largest entry in units of `allowed`."""
+        if not rhs.size:
+            return rhs, 0.0
+        residual = blas.dsymv(-1.0, self.matrix, x, 1.0, rhs, lower=1)
+        error = float((np.abs(residual) / allowed).max())
+        return residual, math.inf if math.isnan(error) else error
+
+
+def _dense(matrix: Matrix) -> Vector:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

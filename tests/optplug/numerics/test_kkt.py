@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from optplug.numerics.kkt import KKTSystem
+
+SIZES = [(5, 2), (5, 0), (260, 130), (400, 0)]
+
+
+def blocks(n, m, seed=0, density=0.02):
+    rng = np.random.default_rng(seed)
+    B = sparse.random_array((n, n), density=max(density, 1 / n), random_state=rng)
+    J = sparse.random_array((m, n), density=max(density, 2 / n), random_state=rng)
+    return sparse.csr_array(B @ B.T), sparse.csr_array(J)
+
+
+def whole(H, J, primal, dual):
+    m, n = J.shape
+    return np.block(
+        [[H.toarray() + primal * np.eye(n), J.T.toarray()], [J.toarray(), -dual * np.eye(m)]]
+    )
+
+
+@pytest.mark.parametrize("convex", [False, True])
+@pytest.mark.parametrize(("n", "m"), SIZES)
+def test_solution_matches_a_dense_solve(n, m, convex):
+    H, J = blocks(n, m)
+    system, rhs = KKTSystem(H, J, convex=convex), np.cos(np.arange(n + m))
+    assert system.factor(np.full(n, 0.1), 1e-7) == (n, m, 0)
+    expected = np.linalg.solve(whole(H, J, 0.1, 1e-7), rhs)
+    np.testing.assert_allclose(system.solve(rhs), expected, rtol=1e-6, atol=1e-8)
+    assert system.error <= 1
+
+
+@pytest.mark.parametrize(("n", "m"), SIZES)
+def test_inertia_counts_the_eigenvalues(n, m):
+    H, J = blocks(n, m)
+    eigenvalues = np.linalg.eigvalsh(whole(H, J, -0.7, 1e-3))
+    inertia = KKTSystem(H, J).factor(-0.7, 1e-3)
+    assert inertia == ((eigenvalues > 0).sum(), (eigenvalues < 0).sum(), 0)
+
+
+@pytest.mark.parametrize(("n", "m"), SIZES)
+def test_update_takes_new_values_and_new_patterns(n, m):
+    H, J = blocks(n, m)
+    system, rhs = KKTSystem(None, J), np.ones(n + m)
+    for new_H, new_J in [(H, J), (2 * H, -J), blocks(n, m, seed=1), (H, J)]:
+        system.update(new_H, new_J.toarray() if new_H is H else new_J)
+        system.factor(1.0, 1.0)
+        np.testing.assert_allclose(whole(new_H, new_J, 1.0, 1.0) @ system.solve(rhs), rhs)
+
+
+@pytest.mark.parametrize("n", [3, 400])
+@pytest.mark.parametrize("pivot", [0.0, np.nan])
+def test_a_useless_factor_is_reported(n, pivot):
+    system = KKTSystem(sparse.diags_array(np.r_[pivot, np.ones(n - 1)]), sparse.csr_array((0, n)))
+    assert system.factor(0.0, 0.0).zero >= 1
+    system.solve(np.ones(n))
+    assert system.error == np.inf
+
+
+def test_a_dense_row_and_column_cause_no_fill():
+    n = 3000
+    J = sparse.lil_array(sparse.diags_array([1.0, -1.0], offsets=[0, 1], shape=(n - 1, n)))
+    J[0, :], J[:, 0] = 1.0, 1.0
+    assert KKTSystem(None, J.tocsr()).entries < 10 * n
+
+
+def test_a_wrong_shape_is_named():
+    with pytest.raises(ValueError, match=r"shapes \(2, 2\) and \(1, 2\)"):
+        KKTSystem(np.eye(3), np.ones((1, 2)))
