@@ -6,7 +6,6 @@ its `method`, such as ``optplug.mscg``.
 
 from typing import TYPE_CHECKING, Any
 
-from optplug import registry as _registry
 from optplug.arrays import Matrix, Vector
 from optplug.driver import solve
 from optplug.evaluation import Point
@@ -18,6 +17,7 @@ from optplug.options import suggestion as _suggestion
 from optplug.parts import LinearRows, NonlinearRows, Objective, Quadratic, Scaling
 from optplug.problem import Problem
 from optplug.registry import PluginWarning, add_plugin, get_method, methods, read, register
+from optplug.registry import registry as _registry
 from optplug.result import Result, Status
 from optplug.storage import atomic_write
 
@@ -67,7 +67,7 @@ def __getattr__(name: str) -> Any:
         import importlib
 
         return importlib.import_module(f"optplug.{name}")
-    if name != "minimize" and _registry.registry.find(name) is None:
+    if name != "minimize" and _registry.find(name) is None:
         hint = _suggestion(name, [*methods(), *__all__])
         raise AttributeError(f"optplug has no method or attribute {name!r}.{hint}")
     import optplug_scipy

@@ -150,6 +150,8 @@ class Evaluator:
         point._f = f = float(value) if isinstance(value, float) else self._scalar(value)
         if f < self.lowest_value:
             self.lowest, self.lowest_value = point, f
+        if self.objective.paired:
+            point._g = self._given_gradient(point.x)
         return f
 
     def _scalar(self, value: Any) -> float:
@@ -172,25 +174,40 @@ class Evaluator:
         if self.workers is not None:
             self.spend(count)
             return np.array([self._scalar(value) for value in self.workers.map(points)])
-        values, function = np.empty(count), self.objective.value
-        for k, x in enumerate(points.copy()):
-            self.spend(1)
-            value = function(x)
-            values[k] = value if isinstance(value, float) else self._scalar(value)
+        values, function = np.full(count, np.inf), self.objective.value
+        try:
+            for k, x in enumerate(points.copy()):
+                self.spend(1)
+                value = function(x)
+                values[k] = value if isinstance(value, float) else self._scalar(value)
+        except (BudgetSpent, KeyboardInterrupt):  # the caller will never see these values
+            if (values < self.lowest_value).any():
+                k = int(np.nanargmin(values))
+                self.lowest, self.lowest_value = self.point(points[k], values[k]), values[k]
+            raise
         return values
 
     def gradient(self, point: Point) -> Vector:
         """Return the gradient at `point`, as an array that nobody else can change."""
+        if self.objective.paired:
+            self.fill_value(point)
+            assert point._g is not None
+            return point._g
+        if self.differences is None:
+            return self._given_gradient(point.x)
         self.njev += 1
-        if self.differences is not None:
-            g = self.differences.gradient(point.x, point.f)
+        g = self.differences.gradient(point.x, point.f)
+        g.setflags(write=False)
+        return g
+
+    def _given_gradient(self, x: Vector) -> Vector:
+        assert self.objective.gradient is not None
+        self.njev += 1
+        g = self.objective.gradient(x.copy())
+        if type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == x.shape:
+            g = g.copy()
         else:
-            assert self.objective.gradient is not None
-            g = self.objective.gradient(point.x.copy())
-            if type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == point.x.shape:
-                g = g.copy()
-            else:
-                g = real_vector(g, self.problem.n, "the gradient")
+            g = real_vector(g, x.size, "the gradient")
         g.setflags(write=False)
         return g
 

@@ -49,8 +49,8 @@ def steps(problem: Problem, method: Method, options: Options) -> Generator[State
     --------
     ``stop = yield from steps(problem, other, other.configure(options))``
     """
-    limit = 10_000 + 100 * problem.n if options.maxiter is None else options.maxiter
-    run = _Run(problem, method, options, limit)
+    usual = math.inf if method.is_global else 10_000 + 100 * problem.n
+    run = _Run(problem, method, options, usual if options.maxiter is None else options.maxiter)
     for _ in range(RESTARTS):
         outcome = yield from run.follow(launch(problem, method, options, registry.transforms()))
         verdict = outcome.verdict
@@ -107,7 +107,7 @@ def _violation(state: State) -> float:
 class _Run:
     """What must last across the restarts of one method."""
 
-    def __init__(self, problem: Problem, method: Method, options: Options, limit: int) -> None:
+    def __init__(self, problem: Problem, method: Method, options: Options, limit: float) -> None:
         self.problem, self.method, self.limit = problem, method, limit
         self.judge = Judge(problem, method, options)
         self.iteration = -1

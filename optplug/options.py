@@ -30,7 +30,7 @@ def option(default: Any, help: str, *, low: float = -math.inf, high: float = mat
 class Options:
     """The options of every solve. A method adds its own in a frozen, keyword-only subclass."""
 
-    maxiter: int | None = option(None, "Most iterations; by default 10,000 + 100·n.", low=0)
+    maxiter: int | None = option(None, "Most iterations; 10,000 + 100·n for a local method.", low=0)
     maxfev: int | None = option(None, "Most evaluations of the objective.", low=1)
     time_limit: float | None = option(None, "Most seconds.", low=0)
     tol: float = option(1e-8, "The relative accuracy that success demands.", low=0)
@@ -99,7 +99,7 @@ class OptionSpec:
             return f"{words}, from {self.low:g} to {self.high:g}"
         return f"{words}, at least {self.low:g}" if self.low > -math.inf else words
 
-    def convert(self, value: Any) -> Any:
+    def convert(self, value: Any, spelling: str | None = None) -> Any:
         """Return `value` as this option's type, or raise an error that says what is allowed."""
         if value is None:
             return self.default
@@ -109,7 +109,8 @@ class OptionSpec:
                 continue
             if kind not in (int, float) or self.low <= converted <= self.high:
                 return converted
-        raise ValueError(f"option {self.name!r} is {value!r}; it must be {self.accepts}")
+        name = spelling or self.name
+        raise ValueError(f"option {name!r} is {value!r}; it must be {self.accepts}")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

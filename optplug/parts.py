@@ -38,6 +38,8 @@ class Objective:
         The quasi-Newton update that the user asks for, such as ``SR1()``.
     batch : callable, optional
         ``batch(points) -> (k,)`` for a ``(k, n)`` array, where that beats a loop over `value`.
+    paired : bool
+        Whether `gradient` only fetches what the last call of `value` computed.
     """
 
     value: Callable[[Vector], Any]
@@ -46,6 +48,7 @@ class Objective:
     hessian_product: Callable[[Vector, Vector], Any] | None = None
     hessian_update: Any = None
     batch: Callable[[Vector], Any] | None = None
+    paired: bool = False
 
 
 class Quadratic:
@@ -53,6 +56,7 @@ class Quadratic:
 
     hessian_update = None
     batch = None
+    paired = False
 
     def __init__(self, P: Matrix, q: Any, r: float = 0.0) -> None:
         self.q = real_array(q, "q").reshape(-1)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optplug.arrays import EPS, EPS32, Vector, limit_vector
+from optplug.options import Options
 
 if TYPE_CHECKING:
-    from optplug.options import Options
     from optplug.problem import Problem
 
-__all__: list[str] = []
+__all__ = ["differentiate"]
 
 _ORDERS = {"auto": 2, "2-point": 1, "3-point": 2, "5-point": 4, "cs": 2}
 #: Forward differences mislead once steps are this small beside the variables.
@@ -26,6 +26,14 @@ _ROUNDS = 5
 _BLOCK = 1 << 20
 
 Batch = Callable[[Vector], Vector]
+
+
+def differentiate(
+    function: Callable[[Vector], Vector], problem: Problem
+) -> Callable[[Vector], Vector]:
+    """Return the Jacobian of a vector `function`, by central differences in `problem`'s bounds."""
+    differences = Differences(problem, Options(differences="3-point"))
+    return lambda x: differences.jacobian(function, x, function(x.copy()))
 
 
 class Differences:

@@ -91,6 +91,7 @@ class Probe:
         step = -((basis @ g) / np.maximum(np.abs(values), floor)) @ basis
         doubtful = [v for v, value in zip(basis, values, strict=True) if value < -floor][:2]
         for i in index[flat]:
+            step[i] = -np.sign(g[i]) * self.scale[i]
             doubtful.append(np.where(np.arange(x.size) == i, 1.0, 0.0))
         return Model(step, doubtful)
 

@@ -10,6 +10,7 @@ import numpy as np
 from optplug.evaluation import Point
 from optplug.method import Method, State
 from optplug.options import Options
+from optplug.parts import Quadratic
 from optplug.problem import Problem
 from optplug.verify import kkt, poll
 from optplug.verify.diagnosis import suspect_gradient
@@ -26,6 +27,8 @@ class Judge:
     def __init__(self, problem: Problem, method: Method, options: Options) -> None:
         self.problem, self.method, self.options = problem, method, options
         self.smooth = SmoothCheck(problem, options.tol)
+        #: A quadratic's curvature is known, so it needs no probing, with rows or without.
+        self.by_multipliers = bool(problem.m) or isinstance(problem.objective, Quadratic)
         #: Set when the run has long stopped improving.
         self.hopeless = False
         self._anchor: State | None = None
@@ -44,7 +47,7 @@ class Judge:
             self.smooth.first_value = state.point.f
         if settled is False:
             return None
-        if self.problem.m:
+        if self.by_multipliers:
             if settled is None and state.multipliers is None and not self._has_settled(state):
                 return None
             verdict = self._check_rows(state, final=False)
@@ -63,7 +66,7 @@ class Judge:
         """Check the end of a run; return the state to report, and its verdict."""
         if self.method.is_global or self.problem.integer is not None:
             return last, poll.check(self.problem, last.point, self.options)
-        if self.problem.m:
+        if self.by_multipliers:
             verdict = self._check_rows(last, final=True)
             return last if verdict.solved else best, verdict
         state = last if last.point.f <= best.point.f else best

@@ -227,9 +227,7 @@ class _Inquiry:
         if final and (suspicion := suspect_gradient(self.problem, self.point)):
             return Verdict(False, suspicion)
         fall = self.point.f - lower.f
-        reason = (
-            f"A point nearby is lower by {fall:.2g}; start again from x, or try another method."
-        )
+        reason = f"A point nearby is lower by {fall:.2g}; start again from x, or change the method."
         return Verdict(False, reason, resume=lower)
 
 
