@@ -1,0 +1,23 @@
+"""Conjugate gradients from a modified secant condition (Abdollahi and Fatemi, 2022)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import optplug
+from optplug_mscg.options import Options
+
+__all__: list[str] = []
+
+
+def _iterate(problem: optplug.Problem, options: Options) -> Iterator[optplug.State]:
+    """Preconditioned conjugate gradients, for smooth problems of any size."""
+    from optplug_mscg.descent import iterate  # numba loads only when the method runs
+
+    return iterate(problem, options)
+
+
+@optplug.hookimpl
+def optplug_methods() -> list[optplug.Method]:
+    """Offer ``mscg``."""
+    return [optplug.Method("mscg", _iterate, Options, {"bounds", "fixed"}, resumable=True)]

@@ -1,0 +1,148 @@
+"""The metric in which directions are conjugate: Euclid's, or a quasi-Newton matrix's."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optplug import Point, Problem, Vector
+from optplug.numerics.linesearch import Trial
+from optplug_mscg import kernels
+from optplug_mscg.beta import Step
+
+#: θ is rounding noise unless f has changed by this many units of rounding.
+RESOLVED = 1e6
+#: The preconditioner takes z only while θ is at most this share of sᵀy.
+MILD = 0.5
+BLEND = 1.0
+FIRST = 0.1
+SPREAD = 1e3
+
+
+def theta(before: Point, after: Point, sy: float, sg: float, precision: float) -> float:
+    """Return ``θ = 6(f₀ − f) + 3(g₀ + g)ᵀs``, which is 0 for a quadratic."""
+    fall = before.f - after.f
+    return 6 * fall + 3 * (2 * sg - sy) if abs(fall) > RESOLVED * precision * abs(after.f) else 0.0
+
+
+def first_step(point: Point, d: Vector, slope: float) -> float:
+    """Return a step that changes x by a share of its size, or f by its size if x is 0."""
+    size, length = float(np.abs(point.x).max()), float(np.abs(d).max())
+    if size > 0:
+        return FIRST * size / length
+    return min(2 * abs(point.f) / -slope or math.inf, 1 / length)
+
+
+class Euclidean:
+    """The paper's metric, with ``z = y + ρθ/(sᵀs) s``."""
+
+    #: γ1 and γ2 of the descent bound.
+    gammas = (0.98, 0.01)
+    #: Conjugacy needs a nearly exact line search.
+    curvature = 0.1
+
+    def __init__(self, problem: Problem, rho: float) -> None:
+        self.problem, self.rho = problem, rho
+        self.fall: float | None = None
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether nothing has been learnt since the start or the last reset."""
+        return self.fall is None
+
+    def reset(self, point: Point) -> None:
+        """Forget all steps."""
+        self.fall = None
+
+    def update(self, before: Point, found: Trial, mask: Vector) -> tuple[Vector, Step | None]:
+        """Learn from a step; return the new gradient in this metric, and the step's products."""
+        after = found.point
+        ss, sy, sg, yy, yg, gg = kernels.products(before.x, after.x, before.g, after.g, mask)
+        self.fall = sy - sg
+        if not (sy > 0 and ss > 0):
+            return self.gradient(after, mask), None
+        c = self.rho * theta(before, after, sy, sg, self.problem.precision) / ss
+        z = sy + c * ss, yg + c * sg, yy + c * (2 * sy + c * ss)
+        step = Step(found.alpha, ss, sy, sg, yy, yg, gg, gg - 2 * yg + yy, *z)
+        return self.gradient(after, mask), step
+
+    def gradient(self, point: Point, mask: Vector) -> Vector:
+        """Return the gradient in the free variables."""
+        return point.g * mask if mask.size else point.g
+
+    def step_length(self, point: Point, d: Vector, slope: float) -> float:
+        """Return the minimiser of a parabola through one value, as CG_DESCENT does."""
+        if self.fall is None or not self.fall > 0:
+            return first_step(point, d, slope)
+        guess = self.fall / -slope
+        if self.fall < RESOLVED * self.problem.precision * abs(point.f):
+            return guess
+        x = guess * d
+        x += point.x
+        bend = self.problem.evaluate(self.problem.project(x)).f - point.f + self.fall
+        if not 0 < bend < math.inf:
+            return 2 * guess if bend <= 0 else 0.1 * guess
+        return guess * min(max(0.5 * self.fall / bend, 0.01), 100.0)
+
+
+class QuasiNewton:
+    """The limited-memory BFGS matrix P of the pairs (s, z), with ``z = y + ρθ/(sᵀy) y``.
+
+    Since ``Pz = s``, every product that β needs in this metric follows from sᵀy and sᵀg.
+    """
+
+    gammas = (0.25, 0.01)
+    curvature = 0.9
+
+    def __init__(self, problem: Problem, rho: float, pairs: int) -> None:
+        self.problem, self.rho, self.pairs = problem, rho, pairs
+        # One spare slot receives each pair before it is known to be usable.
+        self.S, self.Y = np.empty((pairs + 1, problem.n)), np.empty((pairs + 1, problem.n))
+        self.table = np.empty((pairs + 1, 4))
+        self.newest = self.count = 0
+        self.D = _first_diagonal(problem.x0)
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether nothing has been learnt since the start or the last reset."""
+        return self.count == 0
+
+    def reset(self, point: Point) -> None:
+        """Forget all steps."""
+        self.count, self.D = 0, _first_diagonal(point.x)
+
+    def update(self, before: Point, found: Trial, mask: Vector) -> tuple[Vector, Step | None]:
+        """Learn from a step; return the new gradient in this metric, and the step's products."""
+        after, k = found.point, (self.newest + 1) % (self.pairs + 1)
+        sy, sg = kernels.store_pair(
+            before.x, after.x, before.g, after.g, self.S[k], self.Y[k], self.D, BLEND
+        )
+        if not 0 < sy < math.inf:
+            return self.gradient(after, mask), None
+        ratio = theta(before, after, sy, sg, self.problem.precision) / sy
+        tau = 1 + self.rho * ratio if abs(ratio) * max(self.rho, 1) <= MILD else 1.0
+        self.table[k, 0], self.table[k, 1] = sy, tau
+        self.newest, self.count = k, min(self.count + 1, self.pairs)
+        Pg = self.gradient(after, mask)
+        sz, yy, yg, gg = tau * sy, sy / tau, sg / tau, float(Pg @ after.g)
+        return Pg, Step(found.alpha, sz, sy, sg, yy, yg, gg, gg - 2 * yg + yy, sz, sg, sz)
+
+    def gradient(self, point: Point, mask: Vector) -> Vector:
+        """Return Pg in the free variables."""
+        return kernels.precondition(
+            self.S, self.Y, self.table, self.newest, self.count, self.D, mask, point.g
+        )
+
+    def step_length(self, point: Point, d: Vector, slope: float) -> float:
+        """Return the unit step, once P knows the problem's scale."""
+        return 1.0 if self.count else first_step(point, d, slope)
+
+
+def _first_diagonal(x: Vector) -> Vector:
+    """Weight the variables by their sizes if those differ by orders of magnitude."""
+    size = np.abs(x)
+    largest = size.max()
+    if not largest > SPREAD * size.min(where=size > 0, initial=math.inf):
+        return np.ones(x.size)
+    return np.where(size > 0, np.maximum(size / largest, 1e-20), 1.0) ** 2
