@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
+import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import optplug
+from optplug.cli.text import printable
 
 __all__ = ["main"]
 
 #: Each is a module of this package with ``add_arguments(parser)`` and ``run(args) -> int``.
+#: One whose flags depend on what was typed also has ``add_more_arguments(parser, words)``.
 COMMANDS = {
     "solve": "solve a problem file",
     "list": "list the methods, where they come from and what they handle",
@@ -19,25 +24,55 @@ COMMANDS = {
     "new": "start a plugin package",
     "demo": "fit real data with optplug and with SciPy's own methods",
 }
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot spell
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            code = _dispatch(words)
+            sys.stdout.flush()
+            return code
+        except BrokenPipeError:  # as in `optplug list | head`; Python flushes once more at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return BROKEN_PIPE
+        except (OSError, ValueError) as error:
+            name = getattr(error, "filename", None)
+            _tell(f"{name}: {error.args[-1]}" if name else str(error))
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            _tell("interrupted")
+            return INTERRUPTED
+
+
+def _dispatch(words: list[str]) -> int:
+    if "-AMPL" in words:
+        return int(importlib.import_module("optplug.cli.ampl").run(words))
     parser = argparse.ArgumentParser(prog="optplug", description=optplug.__doc__.splitlines()[0])
     parser.add_argument(
         "-v", "--version", action="version", version=f"optplug {optplug.__version__}"
     )
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary)
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:  # import only the one that runs
             module = importlib.import_module(f"optplug.cli.{name}")
             module.add_arguments(command)
+            if hasattr(module, "add_more_arguments"):
+                module.add_more_arguments(command, words[1:])
             command.set_defaults(run=module.run)
-    args = parser.parse_args(words)
-    try:
-        return int(args.run(args))
-    except (OSError, ValueError) as error:
-        print(f"optplug: {error}", file=sys.stderr)
-        return 2
+    args = parser.parse_args(words or ["--help"])
+    return int(args.run(args))
+
+
+def _tell(message: str) -> None:
+    print("optplug:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
+    _tell(f"warning: {message}")
