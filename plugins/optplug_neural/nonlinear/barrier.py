@@ -1,0 +1,82 @@
+"""How the smoothing μ falls: by Mehrotra's probe while that makes progress, else in stages."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optplug_neural.nonlinear.model import Iterate, largest
+from optplug_neural.nonlinear.newton import Newton, Step
+
+FIRST = 0.1
+LEAST = 1e-30
+#: A stage ends when its error is this many times μ; μ then becomes min(FALL·μ, μ^POWER).
+STAGE, FALL, POWER = 10.0, 0.2, 1.5
+#: The least share of the way to a bound that a step may go.
+TAU = 0.99
+#: The probe keeps control while the error falls below this share of one of its last few values.
+PROGRESS, REMEMBERED = 0.9999, 4
+ADAPTIVE = True
+CORRECT = True
+GUARD = 0.0
+SIGMA_MIN = 1e-4
+START_FREE = True
+RETURN = 0.8
+
+
+class Barrier:
+    """Holds μ, and chooses it anew with each step."""
+
+    def __init__(self, mu: float = FIRST, adaptive: bool = True) -> None:
+        self.mu, self.adaptive = mu, adaptive and ADAPTIVE
+        self.probing = self.adaptive and START_FREE
+        self.errors: list[float] = []
+        self.greatest = np.inf
+
+    @property
+    def tau(self) -> float:
+        """The share of the way to a bound that a step may go."""
+        return min(max(TAU, 1 - self.mu), 1 - 1e-8)
+
+    def steps(self, iterate: Iterate, newton: Newton):
+        """Update μ, and yield the steps to try: a corrected one if it promises more, then Newton's."""
+        site, box = iterate.site, iterate.site.model.box
+        self._choose_mode(iterate)
+        if self.probing and box.count:
+            mean = float(site.gap @ iterate.z) / box.count
+            self.greatest = min(self.greatest, 1e3 * mean)
+            affine = newton.step(iterate, np.zeros(box.count), site.r, rough=True)
+            primal, dual = affine.lengths(iterate, 1.0)
+            reached = (site.gap + primal * affine.dgap) @ (iterate.z + dual * affine.dz) / box.count
+            mu = mean * min(max((reached / mean) ** 3, SIGMA_MIN), 1.0)
+            mu = max(mu, min(self.mu, GUARD * iterate.residual))
+            self.mu = min(max(mu, LEAST), self.greatest)
+            if CORRECT and (CORRECT == 2 or newton.shift == 0):
+                force = box.force(site.gap, self.mu) - affine.dgap * affine.dz / site.gap
+                step = newton.step(iterate, force, site.r)
+                if min(step.lengths(iterate, 1.0)) >= min(primal, dual):
+                    yield step, False
+        yield newton.step(iterate, box.force(site.gap, self.mu), site.r), True
+
+    def _choose_mode(self, iterate: Iterate) -> None:
+        error = iterate.error()
+        progress = len(self.errors) < REMEMBERED or error <= PROGRESS * max(self.errors)
+        if self.probing and not progress:
+            self.hold(iterate)
+        elif not self.probing:
+            while iterate.error(self.mu) <= STAGE * self.mu and self.mu > LEAST:
+                if self.adaptive and progress:
+                    self.probing = True
+                    break
+                self.lower()
+        if self.probing:
+            self.errors = [*self.errors[1 - REMEMBERED :], error]
+
+    def hold(self, iterate: Iterate) -> None:
+        """Stop probing, and keep μ near the mean of gap·z until its stage is solved."""
+        if self.probing and iterate.z.size:
+            self.mu = max(LEAST, min(self.greatest, RETURN * float(iterate.site.gap @ iterate.z) / iterate.z.size))
+        self.probing = False
+
+    def lower(self) -> None:
+        """Begin the next stage."""
+        self.mu = max(LEAST, min(FALL * self.mu, max(self.mu**POWER, 1e-3 * self.mu)))

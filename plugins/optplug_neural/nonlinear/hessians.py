@@ -1,0 +1,213 @@
+"""Models of the Lagrangian's Hessian: given, differenced, or built from secants."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from optplug import Matrix, Vector
+from optplug_neural.nonlinear.model import Model, Site, all_finite, largest, transposed_product
+
+#: Up to this many variables, a model of the Hessian is a dense matrix.
+DENSE = 300
+#: Up to this many, a Hessian is worth one gradient for each variable.
+DIFFERENCED = 100
+#: A matrix made from products costs one for each variable, which pays up to this many.
+PRODUCTS = 300
+#: Secant pairs that the limited-memory model keeps. Each costs two solves an iteration.
+MEMORY = 8
+#: Powell's damping keeps this share of the model's curvature along the step.
+DAMPED = 0.2
+#: A differenced Hessian serves until the variables or multipliers change by this share.
+STALE = 1e-4
+#: Rows weighted this heavily leave no trace of the objective in the Lagrangian's Hessian.
+DOMINANT = 2.0**100
+
+
+class Curvature(NamedTuple):
+    """``matrix + diagonal·I + U·diag(signs)·Uᵀ``; None stands for zero."""
+
+    matrix: Matrix | None = None
+    diagonal: float = 0.0
+    U: Vector | None = None
+    signs: Vector | None = None
+
+
+class Hessian:
+    """What the solver asks of a model. This one is the user's own Hessian."""
+
+    #: Whether the model shows negative curvature where there is some.
+    faithful = True
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def at(self, site: Site, y: Vector) -> Curvature:
+        """Return the Hessian of ``f + yᵀr``."""
+        model = self.model
+        H = model.problem.lagrangian_hessian(site.point.x, model.outer_multipliers(y))
+        if H is None or isinstance(H, LinearOperator):
+            H = self._from_products(site, H)
+        return Curvature(_finite(model.scale_hessian(H)))
+
+    def of_rows(self, site: Site, y: Vector) -> Curvature:
+        """Return the Hessian of ``yᵀr`` alone, or zero if that is not known."""
+        if not self.faithful or self.model.problem.nonlinear is None:
+            return Curvature()
+        return Curvature(self.at(site, DOMINANT * y).matrix / DOMINANT)  # type: ignore[operator]
+
+    def learn(self, old: Site, new: Site, y: Vector) -> None:
+        """Take note of a step."""
+
+    def sharper(self) -> Hessian:
+        """Return a faithful model if one is affordable, else this one."""
+        return self
+
+    def forget(self) -> bool:
+        """Start afresh; say whether there was anything to forget."""
+        return False
+
+    def _from_products(self, site: Site, operator: LinearOperator | None) -> Vector:
+        problem, x = self.model.problem, site.point.x
+        if operator is not None:
+            H = np.array([operator @ e for e in np.eye(x.size)], dtype=float)
+        else:
+            H = np.array([problem.hessian_product(x, e) for e in np.eye(x.size)])
+        return (H + H.T) / 2
+
+
+class Differenced(Hessian):
+    """Forward differences of the Lagrangian's gradient."""
+
+    known: tuple[Vector, Vector, Curvature] | None = None
+
+    def at(self, site: Site, y: Vector) -> Curvature:
+        x = site.v[: self.model.n]
+        if self.known is None or not (_close(x, self.known[0]) and _close(y, self.known[1])):
+            self.known = x, y, self._difference(site, y)
+        return self.known[2]
+
+    def _difference(self, site: Site, y: Vector) -> Curvature:
+        model, problem, n = self.model, self.model.problem, self.model.n
+        x, outer = site.v[:n], model.outer_multipliers(y)
+        share = problem.precision ** (1 / 3 if problem.differenced else 1 / 2)
+        above, below = model.box.upper[:n] - x, x - model.box.lower[:n]
+        h = share * np.maximum(np.abs(x), 0.1)
+        h = np.where(above >= below, np.minimum(h, above / 2), -np.minimum(h, below / 2))
+        points = [site.point] + [model.locate(moved) for moved in x + np.diag(h)]
+        G = np.array([p.g - transposed_product(p.jacobian, outer) for p in points])[:, model.free]
+        H = _finite((G[1:] - G[0]) * (model.weight * model.units) / h[:, None])
+        return Curvature((H + H.T) / 2)
+
+    def forget(self) -> bool:
+        self.known = None
+        return False
+
+
+class Secant(Hessian):
+    """The BFGS formula with Powell's damping, which keeps the model positive definite."""
+
+    faithful = False
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.steps = 0
+        self._restart()
+
+    def _restart(self) -> None:
+        self.B = np.eye(self.model.n)
+
+    def at(self, site: Site, y: Vector) -> Curvature:
+        return Curvature(self.B)
+
+    def learn(self, old: Site, new: Site, y: Vector) -> None:
+        n = self.model.n
+        s, w = (new.v - old.v)[:n], (new.g - old.g + new.pull(y) - old.pull(y))[:n]
+        if 0 < s @ s < math.inf and w @ w < math.inf:
+            self._update(s, w)
+            self.steps += 1
+
+    def _update(self, s: Vector, w: Vector) -> None:
+        if not self.steps and s @ w > 0:
+            self.B = self.B * float(np.clip((s @ w) / (s @ s), 1e-4, 1e8))
+        Bs = self.B @ s
+        if (sBs := s @ Bs) > 0:
+            w = _damped(s, w, Bs)
+            self.B = self.B + np.outer(w, w / (s @ w)) - np.outer(Bs, Bs / sBs)
+
+    def sharper(self) -> Hessian:
+        return Differenced(self.model) if self.model.n <= DIFFERENCED else self
+
+    def forget(self) -> bool:
+        learnt, self.steps = self.steps > 0, 0
+        self._restart()
+        return learnt
+
+
+class LimitedSecant(Secant):
+    """The same formula, from the last few steps."""
+
+    def _restart(self) -> None:
+        self.pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
+        self.curvature = Curvature(diagonal=1.0)
+
+    def at(self, site: Site, y: Vector) -> Curvature:
+        return self.curvature
+
+    def _update(self, s: Vector, w: Vector) -> None:
+        _, diagonal, U, signs = self.curvature
+        if s @ w <= 1e-8 * math.sqrt((s @ s) * (w @ w)):
+            w = _damped(s, w, diagonal * s + (0 if U is None else U @ (signs * (s @ U))))
+        self.pairs.append((s, w))
+        diagonal = float(np.clip(math.sqrt((w @ w) / (s @ s)), 1e-8, 1e12))
+        U = np.zeros((s.size, 2 * len(self.pairs)), order="F")
+        signs = np.tile([1.0, -1.0], len(self.pairs))
+        for k, (s, w) in enumerate(self.pairs):
+            Bs = diagonal * s + U[:, : 2 * k] @ (signs[: 2 * k] * (s @ U[:, : 2 * k]))
+            if s @ Bs > 0 and s @ w > 0:
+                U[:, 2 * k], U[:, 2 * k + 1] = w / math.sqrt(s @ w), Bs / math.sqrt(s @ Bs)
+        self.curvature = Curvature(None, diagonal, U, signs)
+
+
+def choose_hessian(model: Model, site: Site) -> Hessian:
+    """Return the best model that the problem's derivatives allow."""
+    problem = model.problem
+    objective, rows = problem.objective, problem.nonlinear
+    whole = rows is not None and rows.lagrangian is not None
+    given = whole or (objective.hessian is not None and (rows is None or rows.hessian is not None))
+    if problem.n <= PRODUCTS:
+        if given or (rows is None and objective.hessian_product is not None):
+            return Hessian(model)
+    elif given and (whole or not _is_operator(model, site)):
+        return Hessian(model)
+    return Secant(model) if model.n <= DENSE else LimitedSecant(model)
+
+
+def _is_operator(model: Model, site: Site) -> bool:
+    problem = model.problem
+    return isinstance(problem.lagrangian_hessian(site.point.x, np.ones(problem.m)), LinearOperator)
+
+
+def _damped(s: Vector, w: Vector, Bs: Vector) -> Vector:
+    """Move `w` towards `Bs` until it shows enough curvature along `s`."""
+    sw, sBs = s @ w, s @ Bs
+    if sw >= DAMPED * sBs:
+        return w
+    share = (1 - DAMPED) * sBs / (sBs - sw)
+    return share * w + (1 - share) * Bs
+
+
+def _close(new: Vector, old: Vector) -> bool:
+    return largest((new - old) / np.maximum(np.abs(old), 0.1)) <= STALE
+
+
+def _finite(H: Matrix) -> Matrix:
+    """Drop undefined entries, as of x^1.5 at 0; the line search guards the step."""
+    if not all_finite(H):
+        values = H if isinstance(H, np.ndarray) else H.data
+        values[~np.isfinite(values)] = 0.0
+    return H

@@ -1,0 +1,115 @@
+"""One implicit step of the flow: the linear system, and the shift that gives it the right inertia."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optplug import Vector
+from optplug.numerics.kkt import KKTSystem
+from optplug_neural.nonlinear.box import longest
+from optplug_neural.nonlinear.hessians import Curvature
+from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
+
+#: The first, least and greatest shift, and its factors (Wächter and Biegler, 2006, section 3.1).
+FIRST_SHIFT, LEAST_SHIFT, GREATEST_SHIFT = 1e-4, 1e-20, 1e40
+SHRINK, GROW, GROW_FIRST = 1 / 3, 8.0, 100.0
+#: The proximal weights 1/h, which make dependent rows and flat directions harmless.
+DUAL_WEIGHT = 1e-11
+PRIMAL_WEIGHT = 1e-11
+#: The residual of a solve, relative to its right-hand side: what is asked, and what is useless.
+ACCURATE, USELESS = 1e-9, 1e-4
+
+
+class Step(NamedTuple):
+    """A direction, with the multipliers that it aims the bounds at."""
+
+    dv: Vector
+    dy: Vector
+    dz: Vector
+    dgap: Vector
+    force: Vector
+
+    def lengths(self, iterate: Iterate, tau: float) -> tuple[float, float]:
+        """Return the longest primal and dual steps that keep the share 1 − τ of gaps and `z`."""
+        return longest(iterate.site.gap, self.dgap, tau), longest(iterate.z, self.dz, tau)
+
+
+class Newton:
+    """Solves ``[[W + diag(stiffness) + shift·I, ∇r], [∇rᵀ, −dual·I]]``, with the slacks eliminated."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.system: KKTSystem | None = None
+        #: The shift in the present factor, and the last one that was not zero.
+        self.shift = self.last_shift = 0.0
+        self.caution = 1.0
+        self.factorisations = 0
+
+    def load(self, site: Site, curvature: Curvature) -> None:
+        """Take the matrix's values."""
+        self.curvature = curvature
+        if self.system is None:
+            self.system = KKTSystem(curvature.matrix, site.J)
+        else:
+            self.system.update(curvature.matrix, site.J)
+
+    def factor(self, stiffness: Vector, dual: float = 0.0, least: float = 0.0) -> bool:
+        """Factor with the smallest shift from `least` up that leaves the step's problem convex."""
+        shift = least
+        while not self.attempt(stiffness, shift, dual):
+            if shift == 0:
+                shift = max(LEAST_SHIFT, SHRINK * self.last_shift) if self.last_shift else FIRST_SHIFT
+            else:
+                shift *= GROW if 1e5 * self.last_shift > shift else GROW_FIRST
+            if shift > GREATEST_SHIFT:
+                return False
+        self.last_shift = shift or self.last_shift
+        return True
+
+    def attempt(self, stiffness: Vector, shift: float, dual: float = 0.0) -> bool:
+        """Factor once; say whether the inertia is that of a minimum."""
+        assert self.system is not None
+        model, n = self.model, self.model.n
+        self.factorisations += 1
+        self.shift, self.stiffness, self.dual = shift, stiffness, dual
+        self.yielding = 1 / (stiffness[n:] + (shift + 1e-30))
+        duals = np.full(model.m, dual + self.caution * DUAL_WEIGHT)
+        duals[model.slack] += self.yielding
+        primal = stiffness[:n] + (shift + self.curvature.diagonal + self.caution * PRIMAL_WEIGHT)
+        if self.system.factor(primal, duals) != (n, model.m, 0):
+            return False
+        return self.curvature.U is None or self._absorb_low_rank()
+
+    def _absorb_low_rank(self) -> bool:
+        """Prepare the Sherman–Morrison–Woodbury formula for a limited-memory Hessian."""
+        _, _, U, signs = self.curvature
+        assert self.system is not None and U is not None and signs is not None
+        zeros = np.zeros(self.model.m)
+        self.solved_U = np.array([self.system.solve(np.concatenate([u, zeros])) for u in U.T])
+        try:
+            self.capacitance = np.linalg.inv(np.diag(signs) + self.solved_U[:, : len(U)] @ U)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def solve(self, top: Vector, bottom: Vector, rough: bool = False) -> tuple[Vector, Vector]:
+        """Return `dv` and `dy` for a right-hand side; a `rough` solution is not refined."""
+        assert self.system is not None
+        n, slack, U = self.model.n, self.model.slack, self.curvature.U
+        rhs = np.concatenate([top[:n], bottom])
+        size = largest(rhs)
+        rhs[n:][slack] += self.yielding * top[n:]
+        solution = self.system.solve(rhs, np.inf if rough else None)
+        if U is not None:
+            solution -= (self.capacitance @ (solution[:n] @ U)) @ self.solved_U
+        dy = solution[n:]
+        return np.concatenate([solution[:n], self.yielding * (top[n:] + dy[slack])]), dy
+
+    def step(self, iterate: Iterate, force: Vector, r: Vector, rough: bool = False) -> Step:
+        """Return the step that removes the residual `r` and aims each ``gap·z`` at ``gap·force``."""
+        box, z = self.model.box, iterate.z
+        dv, dy = self.solve(box.spread(force) - iterate.reduced, -r, rough)
+        dgap = box.rates(dv)
+        return Step(dv, dy, force - z - z * dgap / iterate.site.gap, dgap, force)

@@ -1,0 +1,117 @@
+"""Factors that bring a problem's objective, variables and rows to sizes near one."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from optplug import Matrix, Point, Problem, Vector
+
+#: A function whose steepest slope lies in this range keeps its own units.
+GENTLE, STEEP = 1.0, 100.0
+ROW_GENTLE = 0.1
+#: The probe that tells a flat function from a stationary start goes this share of each size.
+PROBE = 0.1
+COLUMNS = 0
+
+
+class Scales(NamedTuple):
+    """The solver sees ``objective·f``, ``x / variables`` and ``rows·c``.
+
+    All are powers of two, so that scaling rounds nothing and a bound is met exactly.
+    """
+
+    objective: float
+    variables: Vector
+    rows: Vector
+
+
+def choose_scales(problem: Problem, point: Point) -> Scales:
+    """Scale each function by its steepest slope at `point`."""
+    variables = _power_of_two(_sizes(problem, point.x))
+    weights = np.where(problem.lower < problem.upper, variables, 0.0)
+    slopes = _slopes(point, weights)
+    gentle = np.full(slopes.size, ROW_GENTLE)
+    gentle[0] = GENTLE
+    if (slopes < gentle).any():
+        x = point.x
+        reach = PROBE * np.maximum(np.abs(x), variables) * (1.5 + np.cos(np.arange(x.size))) / 2
+        above, below = (problem.upper - x) / 2, (x - problem.lower) / 2
+        move = np.where(above >= below, np.minimum(reach, above), -np.minimum(reach, below))
+        nearby = _slopes(problem.point(x + move), weights)
+        slopes = np.where(slopes < gentle, np.maximum(slopes, np.minimum(nearby, gentle)), slopes)
+    slopes[slopes < 1e-100] = 1.0
+    factors = _power_of_two(np.clip(slopes, gentle, STEEP) / slopes)
+    return Scales(float(factors[0]), variables, factors[1:])
+
+
+def _sizes(problem: Problem, x: Vector) -> Vector:
+    size = np.ones(x.size)
+    if COLUMNS & 1:
+        size = np.maximum(size, np.abs(x) / 10)
+    if COLUMNS & 2:
+        width = problem.upper - problem.lower
+        size = np.where(width > 0, np.minimum(size, 10 * width), size)
+    return size
+
+
+def _slopes(point: Point, weights: Vector) -> Vector:
+    """Return the largest finite weighted derivative of the objective, then of each row."""
+    J = point.jacobian
+    slopes = np.zeros(1 + J.shape[0])
+    slopes[0] = _finite_size(point.g, weights).max()
+    if isinstance(J, np.ndarray):
+        slopes[1:] = _finite_size(J, weights).max(axis=1)
+    elif J.nnz:
+        filled = np.flatnonzero(np.diff(J.indptr))
+        sizes = _finite_size(J.data, weights[J.indices])
+        slopes[1 + filled] = np.maximum.reduceat(sizes, J.indptr[filled])
+    return slopes
+
+
+def _finite_size(values: Vector, weights: Vector) -> Vector:
+    return np.where(np.isfinite(values), np.abs(values), 0.0) * weights
+
+
+def _power_of_two(values: Vector) -> Vector:
+    return np.exp2(np.round(np.log2(values)))
+
+
+class Submatrix:
+    """Picks rows and columns of a matrix and scales them, remembering the work for its pattern."""
+
+    def __init__(self, rows: Any, columns: Any, left: Vector, right: Vector) -> None:
+        self.rows, self.columns, self.left, self.right = rows, columns, left, right
+        self.pattern: tuple[Any, Any] | None = None
+
+    def __call__(self, matrix: Matrix) -> Matrix:
+        if isinstance(matrix, np.ndarray):
+            if matrix.shape != (self.rows.size, self.columns.size):
+                matrix = matrix[self.rows][:, self.columns]
+            return self.left[:, None] * matrix * self.right
+        if not self._knows(matrix):
+            if not matrix.has_canonical_format:
+                matrix = matrix.copy()
+                matrix.sum_duplicates()
+            self._learn(matrix)
+        scaled = copy.copy(self.template)  # the constructor would check the pattern again
+        scaled.data = self.factors * (matrix.data if self.whole else matrix.data[self.source])
+        return scaled
+
+    def _knows(self, matrix: Matrix) -> bool:
+        given = matrix.indptr, matrix.indices
+        return self.pattern is not None and all(map(np.array_equal, self.pattern, given))
+
+    def _learn(self, matrix: Matrix) -> None:
+        self.pattern = matrix.indptr.copy(), matrix.indices.copy()
+        numbers = np.arange(1.0, matrix.nnz + 1)
+        part = sparse.csr_array((numbers, self.pattern[1], self.pattern[0]), shape=matrix.shape)
+        self.whole = matrix.shape == (self.rows.size, self.columns.size)
+        if not self.whole:
+            part = part[self.rows][:, self.columns]
+        part.sum_duplicates()  # records that the format is canonical
+        self.template, self.source = part, part.data.astype(np.intp) - 1
+        self.factors = np.repeat(self.left, np.diff(part.indptr)) * self.right[part.indices]

@@ -1,0 +1,90 @@
+"""The first iterate: inside the bounds, where every function is defined, with multipliers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from optplug import Point, Problem, Vector
+from optplug_neural.nonlinear.box import pushed
+from optplug_neural.nonlinear.hessians import Curvature
+from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
+from optplug_neural.nonlinear.newton import Newton
+
+#: How far inside its bounds a cold start and a warm one are moved, as shares of their size.
+PUSH, WARM_PUSH = 1e-2, 1e-4
+#: How far an undefined start is moved, likewise.
+MOVES = (1e-2, 1e-1, 1.0, 10.0, 100.0)
+#: Least-squares multipliers above this come from nearly dependent rows, and mislead.
+TRUSTED = 1e3
+
+
+def defined_start(problem: Problem, x: Vector, push: float) -> tuple[Point, str]:
+    """Return a point near `x` inside the bounds; if none is defined, also what is wrong at `x`."""
+    first = problem.point(pushed(x, problem.lower, problem.upper, push))
+    if not (fault := undefined(problem, first)):
+        return first, ""
+    for moved in _alternatives(x):
+        point = problem.point(pushed(moved, problem.lower, problem.upper, 1e-2 * push))
+        if not undefined(problem, point):
+            return point, ""
+    return first, f"{fault} is undefined at the start, and at every point tried around it."
+
+
+def _alternatives(x: Vector) -> Iterator[Vector]:
+    """Yield `x`, then moves up (for logarithms and roots), down and in mixed directions."""
+    yield x
+    size, random = np.maximum(np.abs(x), 1.0), np.random.default_rng(0)
+    for share in MOVES:
+        uneven = random.uniform(0.5, 1.5, x.size)  # so that differences of variables are not zero
+        yield x + share * size * uneven
+        yield x - share * size * uneven
+        for _ in range(3):
+            yield x + share * size * random.uniform(-1.5, 1.5, x.size)
+    yield np.abs(x) + MOVES[0]
+    yield random.uniform(0.0, 1.0, x.size)
+
+
+def undefined(problem: Problem, point: Point) -> str:
+    """Name a function or a derivative that is not finite at `point`, or return nothing."""
+    if not math.isfinite(point.f):
+        return "The objective"
+    if (bad := ~np.isfinite(point.rows)).any():
+        return f"Constraint {problem.row_name(int(bad.argmax()))}"
+    free = problem.lower < problem.upper
+    if (bad := ~np.isfinite(point.g) & free).any():
+        return f"The objective's derivative by {problem.variable_name(int(bad.argmax()))}"
+    J = point.jacobian
+    if np.isfinite(J if isinstance(J, np.ndarray) else J.data).all():
+        return ""
+    J = sparse.coo_array(J)
+    if (bad := ~np.isfinite(J.data) & free[J.col]).any():
+        row, column = int(J.row[bad.argmax()]), int(J.col[bad.argmax()])
+        names = problem.row_name(row), problem.variable_name(column)
+        return "The derivative of constraint {} by {}".format(*names)
+    return ""
+
+
+def interior_site(model: Model, point: Point, push: float) -> Site:
+    """Return the site of `point`, with the slacks inside their bounds."""
+    v, n, box = model.variables(point), model.n, model.box
+    v[n:] = pushed(v[n:], box.lower[n:], box.upper[n:], push)
+    return Site(model, v, point)
+
+
+def with_fitted_multipliers(site: Site, z: Vector, newton: Newton) -> Iterate:
+    """Give the rows the multipliers that come nearest to stationarity."""
+    model, y = site.model, np.zeros(site.model.m)
+    if model.m and newton.attempt(np.ones(model.size), 0.0):
+        fitted = newton.solve(model.box.spread(z) - site.g, y)[1]
+        y = fitted if largest(fitted) <= TRUSTED else y
+    return Iterate(site, y, z)
+
+
+def with_given_multipliers(site: Site, y: Vector, mu: float) -> Iterate:
+    """Give the bounds the multipliers that `y` implies, and none less than on the central path."""
+    pressure = site.model.box.rates(site.g + site.pull(y))
+    return Iterate(site, y, np.maximum(np.where(pressure > site.gap, pressure, 0.0), mu / site.gap))
