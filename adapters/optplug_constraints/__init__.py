@@ -1,1 +1,57 @@
-"""Transforms between a problem's constraints and the form that a method accepts."""
+"""Transforms between a problem's constraints and the form that a method accepts.
+
+This module is imported before every solve, so each transform's own module waits until it applies.
+"""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+from optplug import Method, Problem, Transform, hookimpl
+
+__all__: list[str] = []
+
+
+def _has_scaling(problem: Problem, method: Method) -> bool:
+    return problem.scaling is not None
+
+
+def _has_unhandled_fixed(problem: Problem, method: Method) -> bool:
+    if not problem.bounded or "fixed" in method.handles:
+        return False
+    return bool((problem.lower == problem.upper).any())
+
+
+def _has_unhandled_rows(problem: Problem, method: Method) -> bool:
+    if not problem.m or not problem.n:
+        return False
+    missing = problem.features.difference(method.handles, ["bounds"] if method.stacked else [])
+    return bool(missing) and "integers" not in missing
+
+
+def _has_unhandled_bounds(problem: Problem, method: Method) -> bool:
+    return problem.bounded and "bounds" not in method.handles and problem.integer is None
+
+
+def _lazily(
+    name: str, order: int, applies: Callable[[Problem, Method], bool], where: str
+) -> Transform:
+    module, function = where.split(".")
+
+    def iterate(*arguments: Any) -> Any:
+        return getattr(importlib.import_module(f"{__name__}.{module}"), function)(*arguments)
+
+    return Transform(name, order, applies, iterate)
+
+
+@hookimpl
+def optplug_transforms() -> list[Transform]:
+    """Return the transforms; the gaps between their orders leave room for other plugins'."""
+    return [
+        _lazily("scaling", 10, _has_scaling, "substitution.apply_scaling"),
+        _lazily("fixed", 20, _has_unhandled_fixed, "substitution.remove_fixed"),
+        _lazily("lagrangian", 40, _has_unhandled_rows, "lagrangian.method_of_multipliers"),
+        _lazily("folding", 60, _has_unhandled_bounds, "folding.fold_bounds"),
+    ]

@@ -1,0 +1,66 @@
+"""Two least-squares corrections that remove what a finite penalty leaves of the residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from optplug import Matrix, Point, Problem, Vector
+from optplug_constraints.matrices import rescale
+from optplug_constraints.units import Units, is_defined
+
+#: Rows of unit length count as dependent in directions where they are shorter than this.
+_DEPENDENT = 1e-7
+#: Up to this many entries, a dense factorisation is the faster one.
+_DENSE = 20_000
+#: A variable this near to a bound, in its own unit, stays where it is.
+_HELD = 1e-10
+
+
+def correct(problem: Problem, point: Point, y: Vector, units: Units) -> tuple[Point, Vector]:
+    """Move `point` onto the rows that `y` holds active, and fit `y` to the gradient there.
+
+    A method resolves x only so far, and the penalty magnifies that error in the multipliers.
+    """
+    active = np.flatnonzero((y != 0) | (problem.row_lower == problem.row_upper))
+    room = np.minimum(point.x - problem.lower, problem.upper - point.x)
+    size, weight = np.where(room > _HELD * units.x, units.x, 0.0), 1 / units.rows[active]
+    if not active.size or not size.any():
+        return point, y
+    shortest, fit = _least_squares(rescale(point.jacobian[active], weight, size))
+    target = np.where(y > 0, problem.row_lower, problem.row_upper)[active]
+    step = size * shortest(weight * (target - point.rows[active]))
+    moved = problem.point(problem.project(point.x + step))
+    if is_defined(moved) and violation(problem, moved, units) <= violation(problem, point, units):
+        point = moved
+    fitted = y.copy()
+    fitted[active] += weight * fit(size * (point.g - y @ point.jacobian))
+    turned = (fitted * y < 0) & (problem.row_lower < problem.row_upper)
+    return point, np.where(turned, 0.0, fitted)
+
+
+def excess(problem: Problem, point: Point) -> Vector:
+    """Return by how much each row is above its upper limit, or (negative) below its lower."""
+    return point.rows - np.clip(point.rows, problem.row_lower, problem.row_upper)
+
+
+def violation(problem: Problem, point: Point, units: Units) -> float:
+    """Return the largest violation of a row, in its unit."""
+    return float(np.abs(excess(problem, point) / units.rows).max())
+
+
+def _least_squares(B: Matrix) -> tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]]:
+    """Return functions that multiply by the pseudo-inverses of B and of Bᵀ."""
+    m, n = B.shape
+    if m * n <= _DENSE or not sparse.issparse(B):
+        inverse = np.linalg.pinv(B.toarray() if sparse.issparse(B) else B, _DEPENDENT)
+        return (lambda r: inverse @ r), (lambda g: g @ inverse)
+    blocks = [[sparse.eye_array(n), B.T], [B, -(_DEPENDENT**2) * sparse.eye_array(m)]]
+    solve = splu(sparse.block_array(blocks, format="csc")).solve
+    return (
+        lambda r: solve(np.concatenate([np.zeros(n), r]))[:n],
+        lambda g: solve(np.concatenate([g, np.zeros(m)]))[n:],
+    )

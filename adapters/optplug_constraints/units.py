@@ -1,0 +1,82 @@
+"""Measures the sizes of a problem's variables, objective and rows, whatever their units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optplug import Point, Problem, Vector
+from optplug_constraints.matrices import column_maxima, is_finite, rescale, row_norms
+
+#: The probe of curvature moves this share of each size: long enough for differenced gradients.
+_PROBE = 1e-3
+#: Between two measurements, the magnitude of a variable falls by at most this factor.
+_MEMORY = 0.1
+
+
+@dataclass(frozen=True)
+class Units:
+    """Moving a variable by about `x` changes the Lagrangian by up to `f` and the rows by `rows`."""
+
+    x: Vector
+    f: float
+    rows: Vector
+    #: How large the variables have lately been.
+    magnitude: Vector
+
+
+def measure(problem: Problem, point: Point, y: Vector, before: Units | None) -> Units:
+    """Return the units at `point`, for one more gradient and Jacobian.
+
+    A variable's size is its magnitude or, if that is small, the least change of it that matters
+    as much as the others do, to a row or to the objective.
+    """
+    J, magnitude = point.jacobian, np.abs(point.x)
+    if before is not None:
+        magnitude = np.maximum(magnitude, _MEMORY * before.magnitude)
+    gap = np.minimum(np.abs(point.rows - problem.row_lower), np.abs(problem.row_upper - point.rows))
+    with np.errstate(all="ignore"):
+        terms = abs(J) @ magnitude + gap
+        size = 1 / column_maxima(rescale(J, np.where(terms > 0, 1 / terms, 0.0), None))
+        size = np.minimum(size, problem.upper - problem.lower)
+        if magnitude.any():
+            size = np.minimum(size, magnitude.max())
+        known = size < np.inf
+        size = np.where(known, size, size[known].max() if known.any() else 1.0)
+
+        slope = np.abs(point.g) + np.abs(y) @ abs(J)
+        curvature, bend = _probe(problem, point, y, size)
+        span = np.minimum(magnitude, size) if (magnitude * (slope + curvature)).any() else size
+        f = float((span * (slope + curvature * span)).max())
+        if f > 0:
+            size = np.minimum(size, np.maximum(span, np.minimum(f / slope, np.sqrt(f / curvature))))
+    size = np.exp2(np.round(np.log2(size)))  # dividing by a power of two is exact
+    rows = row_norms(rescale(J, None, size)) + row_norms(rescale(bend, None, size)) / 2
+    rows = np.where(rows > 0, rows, np.where((gap > 0) & (gap < np.inf), gap, 1.0))
+    return Units(size, f or (before.f if before else 1.0), rows, magnitude)
+
+
+def nudge(problem: Problem, x: Vector, reach: Vector) -> Vector:
+    """Return `x` moved by up to `reach`, in no simple pattern, and back from any bound it meets."""
+    wave = np.sin(2.3 * np.arange(1.0, x.size + 1) ** 1.5)
+    step = reach * (wave + np.sign(wave)) / 2
+    blocked = (x + step < problem.lower) | (x + step > problem.upper)
+    return problem.project(np.where(blocked, x - step, x + step))
+
+
+def is_defined(point: Point) -> bool:
+    """Whether the functions and their first derivatives are finite at `point`."""
+    if not (np.isfinite(point.f) and np.isfinite(point.rows).all()):
+        return False
+    return bool(np.isfinite(point.g).all()) and is_finite(point.jacobian)
+
+
+def _probe(problem: Problem, point: Point, y: Vector, size: Vector) -> tuple[Vector, Vector]:
+    """Return the Lagrangian's curvature by variable, and the Jacobian's change over `size`."""
+    near = problem.point(nudge(problem, point.x, _PROBE * size))
+    if not is_defined(near):
+        return np.zeros(problem.n), 0 * point.jacobian
+    bend = (near.jacobian - point.jacobian) / _PROBE
+    change = np.abs(near.g - point.g) / _PROBE + np.abs(y) @ abs(bend)
+    return change / size, bend
