@@ -1,0 +1,103 @@
+"""The solver of Pyomo's new interface, ``pyomo.contrib.solver``."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from pyomo.common.config import Bool, ConfigValue
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+import optplug
+from optplug import Result, Status
+from optplug_pyomo.run import Run, Settings, run
+from optplug_pyomo.solution import Loader
+
+#: The point of a stopped run counts as feasible up to this violation, relative to its size.
+FEASIBLE = 1e-8
+
+_CONDITIONS = {
+    Status.SOLVED: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.ITERATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.EVALUATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.STALLED: TerminationCondition.minStepLength,
+    Status.NAN: TerminationCondition.error,
+    Status.INFEASIBLE: TerminationCondition.locallyInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.INTERRUPTED: TerminationCondition.interrupted,
+    Status.CALLBACK: TerminationCondition.interrupted,
+}
+
+
+class Solver(SolverBase):
+    """A method as a Pyomo solver. Each name in the factory has a subclass that sets `method`."""
+
+    CONFIG = SolverConfig()
+    CONFIG.declare(
+        "warmstart",
+        ConfigValue(False, Bool, "Start from the multipliers in the model's suffixes."),
+    )
+    method = "auto"
+
+    def available(self) -> Any:
+        """Return that the solver is at hand: it needs no executable and no licence."""
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        """Return optplug's version."""
+        return tuple(int(part) for part in re.findall(r"\d+", optplug.__version__)[:3])
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        """Solve `model`; the keywords override `config` for this call."""
+        config = self.config(value=keywords, preserve_implicit=True)
+        options = self.config.solver_options.value() | config.solver_options.value()
+        timer = config.timer or HierarchicalTimer()
+        settings = Settings(
+            self.method, options, config.time_limit, config.tee, config.warmstart, timer
+        )
+        done = run(model, settings)
+        if config.raise_exception_on_nonoptimal_result and not done.result.success:
+            advice = NoOptimalSolutionError.default_message
+            raise NoOptimalSolutionError(f"{done.result.message} {advice}")
+        results = self._report(done)
+        results.solver_config, results.timing_info.timer = config, timer
+        if config.load_solutions:
+            results.solution_loader.load_solution()
+        return results
+
+    def _report(self, done: Run) -> Any:
+        result, results = done.result, Results()
+        results.termination_condition = _CONDITIONS[result.status]
+        if result.status is Status.INFEASIBLE and result.info["proven"]:
+            results.termination_condition = TerminationCondition.provenInfeasible
+        results.solution_status = status = _solution_status(result)
+        valid = status is not SolutionStatus.noSolution
+        results.solution_loader = Loader(done.translation, result, valid)
+        feasible = status in (SolutionStatus.optimal, SolutionStatus.feasible)
+        if feasible and done.translation.objective is not None:
+            results.incumbent_objective = result.fun
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.solver_log = done.log
+        results.timing_info.start_timestamp = done.started
+        results.timing_info.wall_time = done.seconds
+        results.extra_info.iteration_count = result.nit
+        results.extra_info.method = result.method
+        results.extra_info.solver_message = result.message
+        return results
+
+
+def _solution_status(result: Result) -> Any:
+    if result.success:
+        return SolutionStatus.optimal
+    hopeless = result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NAN)
+    if hopeless or not math.isfinite(result.fun):
+        return SolutionStatus.noSolution
+    feasible = result.violation <= FEASIBLE * np.abs(result.x).max(initial=0.0)
+    return SolutionStatus.feasible if feasible else SolutionStatus.infeasible
