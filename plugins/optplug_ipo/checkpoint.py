@@ -1,0 +1,153 @@
+"""The search's state in a file: JSON with a version and a digest, so that nothing in it runs."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import math
+import numbers
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optplug import Problem, Vector, atomic_write
+from optplug_ipo.cloud import Cloud
+from optplug_ipo.compass import Compass
+from optplug_ipo.lines import Lines
+from optplug_ipo.options import IpoOptions
+from optplug_ipo.paper import Paper
+from optplug_ipo.plan import Plan
+from optplug_ipo.rounds import Ball, Polish, Round
+from optplug_ipo.search import Search
+from optplug_ipo.swarm import Swarm
+
+FORMAT, VERSION = "optplug ipo checkpoint", 1
+#: Writes are this many times their own duration apart, so that they cost a twentieth of the run.
+PAUSE = 20
+#: A value may differ by this share from the stored one, as it may on another machine.
+AGREEMENT = 1e-9
+#: If it differs more, it is taken this often to see whether the objective is noisy.
+SAMPLES = 6
+
+_CLASSES = {c.__name__: c for c in (Ball, Cloud, Compass, Lines, Paper, Plan, Polish, Round, Swarm)}
+_TYPES = {"f": "<f8", "i": "<i8", "b": "?"}
+
+
+class Checkpoint:
+    """Keeps `search` in the file that the option `checkpoint` names."""
+
+    def __init__(self, problem: Problem, options: IpoOptions, search: Search) -> None:
+        self._path, self._search = Path(options.checkpoint), search
+        self._identity = _identity(problem, options)
+        self._due, self._marked = 0.0, ""
+
+    def resume(self, measure: Callable[[Vector], tuple[Vector, Vector]] | None = None) -> None:
+        """Load the file, or else create it. `measure` gives values and violations, to compare."""
+        if not self._path.exists():
+            self.save()
+            return
+        search, limit, state = self._search, self._search.plan.limit, self._read()
+        if differing := [k for k, v in self._identity.items() if state["identity"].get(k) != v]:
+            raise self._refusal(f"belongs to a search with other {' and '.join(differing)}")
+        for name in Search.KEPT:
+            setattr(search, name, state[name])
+        search.rng.bit_generator.state, search.rows.scale = state["generator"], state["scale"]
+        known = (search.first, search.best) if measure and search.first else ()
+        if measure and not all(_agrees(ball, measure) for ball in known if ball):
+            raise self._refusal("belongs to a problem with another objective or other constraints")
+        search.allow(limit)
+
+    def save_if_due(self) -> None:
+        if time.perf_counter() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        started, search = time.perf_counter(), self._search
+        state = {name: getattr(search, name) for name in Search.KEPT}
+        state |= {"generator": search.rng.bit_generator.state, "scale": search.rows.scale}
+        body = json.dumps(state | {"identity": self._identity}, default=_encode)
+        head = {"format": FORMAT, "version": VERSION, "sha256": _digest(body.encode())}
+        atomic_write(self._path, f"{json.dumps(head)}\n{body}\n")
+        self._due = started + PAUSE * (time.perf_counter() - started)
+
+    def _read(self) -> dict[str, Any]:
+        first, _, body = self._path.read_bytes().partition(b"\n")
+        try:
+            head = json.loads(first)
+        except (ValueError, RecursionError):
+            head = None
+        if not isinstance(head, dict) or head.get("format") != FORMAT:
+            raise self._refusal("is damaged, or is not a checkpoint")
+        if head.get("version") != VERSION:
+            raise self._refusal(f"has version {head.get('version')!r}, and this reads {VERSION}")
+        if head.get("sha256") != _digest(body.strip()):
+            raise self._refusal("is damaged")
+        try:
+            state = json.loads(body, object_hook=_decode)
+            return {name: state[name] for name in (*Search.KEPT, "generator", "scale", "identity")}
+        except (ValueError, KeyError, TypeError):
+            raise self._refusal("is damaged") from None
+
+    def _refusal(self, reason: str) -> ValueError:
+        return ValueError(
+            f"the checkpoint {self._path} {reason}; it is left as it is. "
+            "Give another path, or delete the file to start afresh."
+        )
+
+
+def _agrees(ball: Ball, measure: Callable[[Vector], tuple[Vector, Vector]]) -> bool:
+    (f,), (v,) = measure(ball.x[None])
+    if not math.isclose(v, ball.v, rel_tol=1e-6, abs_tol=1e-6):
+        return False
+    if math.isclose(f, ball.f, rel_tol=AGREEMENT):
+        return True
+    values = np.append(measure(np.tile(ball.x, (SAMPLES, 1)))[0], f)
+    # The stored value is the luckiest of thousands, so it may lie well outside these few.
+    return bool(abs(values.mean() - ball.f) <= 10 * np.ptp(values))
+
+
+def _identity(problem: Problem, options: IpoOptions) -> dict[str, str]:
+    seed = options.seed
+    whole = np.zeros(problem.n) if problem.integer is None else problem.integer
+    paper = [options.balls, options.neighbours, *options.constants()]
+    parts = {
+        "bounds": [problem.lower, problem.upper],
+        "x0": [problem.x0],
+        "integers": [whole],
+        "constraints": [problem.row_lower, problem.row_upper],
+        "options": [[options.variant == "paper", options.polish, options.slopes], paper],
+    }
+    digests = {
+        name: _digest(b"".join((np.array(a, float) + 0.0).astype("<f8").tobytes() for a in arrays))
+        for name, arrays in parts.items()
+    }
+    return digests | {"seed": str(seed) if isinstance(seed, numbers.Integral | str) else ""}
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        kind = value.dtype.kind
+        data = base64.b64encode(value.astype(_TYPES[kind]).tobytes()).decode()
+        return {"array": kind, "shape": value.shape, "data": data}
+    return {"class": type(value).__name__, "fields": vars(value)}
+
+
+def _decode(found: dict[str, Any]) -> Any:
+    if "array" in found:
+        values = np.frombuffer(base64.b64decode(found["data"]), _TYPES[found["array"]])
+        return values.reshape(found["shape"]).copy()
+    if "class" in found:
+        value = object.__new__(_CLASSES[found["class"]])
+        vars(value).update(found["fields"])
+        return value
+    return found

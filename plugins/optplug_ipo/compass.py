@@ -1,0 +1,51 @@
+"""The last steps: along one variable at a time, which suits kinks, steps and integers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optplug import Vector
+from optplug_ipo.box import Box
+from optplug_ipo.rounds import Ball, Heights, Round
+
+#: The first and the last step, in a box of width 2.
+COARSEST, FINEST = 2e-2, 1e-12
+#: At a verified local minimum, shorter steps than this have nothing to find.
+CHECKED = 1e-4
+#: A step that fails both ways shrinks by this factor.
+SHRINK = 10.0
+
+
+class Compass(Round):
+    """Steps both ways in each variable, each with its own length, and all that gained at once."""
+
+    def __init__(self, box: Box, start: Ball, allowance: float) -> None:
+        super().__init__(allowance)
+        self.u = u = box.inward(start.x)
+        self.f, self.v = np.array([start.f]), np.array([start.v])
+        self.finest = CHECKED if start.verified else FINEST
+        self.steps = np.maximum(box.cell, COARSEST * np.maximum(1.0, np.abs(u)))
+        self.live = np.arange(box.n)
+        self.joined = np.empty((0, box.n))
+
+    def ask(self, box: Box, rng: np.random.Generator) -> Vector:
+        moves = np.diag(self.steps)[self.live]
+        return box.clip(np.vstack([self.u + moves, self.u - moves, self.joined]))
+
+    def tell(self, box: Box, u: Vector, heights: Heights) -> None:
+        live, heights = self.live, Heights(heights.f, heights.v)
+        better = heights.beats(Heights(self.f, self.v))
+        up, down = better[: 2 * live.size].reshape(2, -1)
+        self.joined = u[:0]
+        if np.count_nonzero(up | down) > 1:
+            self.joined = self.u[None].copy()
+            self.joined[0, live] += self.steps[live] * np.where(up, 1.0, -1.0 * down)
+        if better.any():
+            best = heights.order()[:1]
+            self.u, self.f, self.v = u[best[0]], heights.f[best], heights.v[best]
+        tried = self.steps.copy()
+        self.steps[live] *= np.where(up | down, 2.0, 1 / SHRINK)
+        self.steps = np.maximum(self.steps, box.cell)
+        usable = (self.steps > self.finest) | (box.cell > 0)
+        self.live = np.flatnonzero(usable if better.any() else usable & (self.steps < tried))
+        self.done = not self.live.size

@@ -1,0 +1,75 @@
+"""A global search along each coordinate, for as long as the variables act independently."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optplug import Vector
+from optplug_ipo.box import Box
+from optplug_ipo.rounds import Heights, Round
+
+#: The first balls on each line: both ends, and two at random between them.
+FIRST = 4
+#: Later generations have at least this many balls, so that workers have something to share.
+FEWEST = 10
+#: The variables act independently if moving all changes f by the sum of the single changes, to
+#: within this share of their sizes.
+INDEPENDENT = 0.02
+#: Each line seeks a value below its best by this share of its values' spread.
+AMBITION = 1e-3
+
+
+class Lines(Round):
+    """Balls on the lines through `base`; the best of each line are then joined in one point.
+
+    Each line halves the interval in which a parabola of the least curvature could hide a better
+    value: the rule of STEP (Swarzberg, Seront and Bersini, 1994).
+    """
+
+    def __init__(self, base: Vector, allowance: float) -> None:
+        super().__init__(allowance)
+        self.base, self.f = base, math.nan
+        #: For each line, its balls' coordinates in order, and their heights above the base.
+        self.places, self.rises = base[:, None], np.zeros((base.size, 1))
+
+    def ask(self, box: Box, rng: np.random.Generator) -> Vector:
+        n, lines = box.n, np.arange(box.n)
+        if self.spent:
+            new = self._middles(box)
+            joined = self.places[lines, self.rises.argmin(axis=1)][None]
+        else:
+            new = np.hstack([rng.uniform(-1, 1, (n, FIRST - 2)), np.tile([-1.0, 1.0], (n, 1))])
+            joined = np.vstack([new.T[: FIRST - 2], self.base])
+        u = np.tile(self.base, (new.shape[1], n, 1))
+        u[:, lines, lines] = new.T
+        return np.vstack([u.reshape(-1, n), joined])
+
+    def _middles(self, box: Box) -> Vector:
+        above = self.rises - self.rises.min(axis=1, keepdims=True)
+        depth = np.sqrt(above + AMBITION * above.mean(axis=1, keepdims=True))
+        width = np.diff(self.places)
+        ease = width / (depth[:, 1:] + depth[:, :-1] + math.sqrt(np.finfo(float).tiny))
+        ease[width < box.cell[:, None]] = 0.0
+        easiest = np.argsort(-ease)[:, : min(FIRST, math.ceil(FEWEST / box.n))]
+        return np.take_along_axis(self.places[:, :-1] + 0.5 * width, easiest, axis=1)
+
+    def tell(self, box: Box, u: Vector, heights: Heights) -> None:
+        n, first = box.n, self.places.shape[1] == 1
+        if not np.isfinite(heights.f).all():
+            self.done = True
+            return
+        singles = FIRST * n if first else len(u) - 1
+        if first:
+            self.f = float(heights.f[-1])
+        new = u[:singles].reshape(-1, n, n).diagonal(axis1=1, axis2=2).T
+        rises = heights.f[:singles].reshape(-1, n).T - self.f
+        if first:
+            parts = rises[:, : FIRST - 2]
+            error = heights.f[singles:-1] - self.f - parts.sum(axis=0)
+            self.done = bool(np.abs(error).sum() > INDEPENDENT * np.abs(parts).sum() / math.sqrt(n))
+        places = np.hstack([self.places, new])
+        order = np.argsort(places, kind="stable")
+        self.places = np.take_along_axis(places, order, axis=1)
+        self.rises = np.take_along_axis(np.hstack([self.rises, rises]), order, axis=1)

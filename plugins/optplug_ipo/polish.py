@@ -1,0 +1,120 @@
+"""A local method's run from one ball, within an allowance, with the integers held."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import math
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+import optplug
+from optplug import Objective, Problem, Status, Vector
+from optplug_ipo.options import IpoOptions
+from optplug_ipo.rounds import Ball, Polish
+from optplug_ipo.rows import restore
+from optplug_ipo.search import Search
+
+#: With rows an iteration costs far more than its evaluations, and few runs gain after this many.
+ITERATIONS_WITH_ROWS = 150
+
+
+class _Spent(BaseException):
+    """The allowance is used up. Like the driver's budgets, it passes ``except Exception``."""
+
+
+class _Metered:
+    """The objective, held to the round's allowance and answered from its journal if possible."""
+
+    def __init__(self, problem: Problem, current: Polish, save: Callable[[], None] | None) -> None:
+        self.problem, self.round, self.save = problem, current, save
+        self.spent = 0
+        self.lowest = Ball(current.start)
+
+    def batch(self, points: Vector, kept: int = 1) -> Vector:
+        if self.spent + len(points) + kept > self.round.allowance:
+            raise _Spent
+        self.spent += len(points)
+        f = self._evaluate(points) if self.save is None else self._recall(points, self.save)
+        k = int(
+            f.argmin() if math.isfinite(f.sum()) else np.where(np.isfinite(f), f, np.inf).argmin()
+        )
+        if -math.inf < f[k] < self.lowest.f:
+            self.lowest = Ball(points[k].copy(), float(f[k]), 0.0, polished=True)
+        return f.copy()
+
+    def value(self, x: Vector) -> float:
+        return float(self.batch(x[None])[0])
+
+    def _evaluate(self, points: Vector) -> Vector:
+        if len(points) == 1 and self.problem.objective.gradient is not None:
+            return np.array([self.problem.evaluate(points[0]).f])  # its gradient may come with it
+        return self.problem.values(points)
+
+    def _recall(self, points: Vector, save: Callable[[], None]) -> Vector:
+        key = hashlib.blake2b(points.tobytes() + b"%d" % self.spent, digest_size=8).hexdigest()
+        if key not in self.round.journal:
+            self.round.journal[key] = self._evaluate(points)
+            save()
+        return self.round.journal[key]
+
+
+def polish(
+    problem: Problem, options: IpoOptions, search: Search, save: Callable[[], None] | None
+) -> Generator[Ball, None, None]:
+    """Run the search's current `Polish`, yielding the best ball after each iteration."""
+    current = search.round
+    assert isinstance(current, Polish)
+    metered = _Metered(problem, current, save)
+    local = _local_problem(problem, search, current.start, metered)
+    method = optplug.get_method("neural" if problem.m else "mscg")
+    most = ITERATIONS_WITH_ROWS if problem.m else None
+    run = optplug.steps(local, method, method.options(maxiter=most, tol=options.tol))
+    x, verified = current.start, False
+    with contextlib.closing(run), contextlib.suppress(_Spent):
+        try:
+            while True:
+                x = next(run).point.x
+                better = not problem.m and metered.lowest.beats(search.best)
+                yield metered.lowest if better else search.best
+        except StopIteration as end:
+            x, verified = (end.value.state.point.x, end.value.status is Status.SOLVED)
+    ball = metered.lowest
+    if problem.m:
+        x = (
+            restore(local, local.project(x), variable_scale(search))
+            if np.isfinite(x).all()
+            else None
+        )
+        f = math.nan if x is None else float(metered.batch(x[None], kept=0)[0])
+        ball = Ball(x, f, 0.0, polished=True) if math.isfinite(f) else Ball(current.start)
+    ball.verified = verified and ball.v == 0
+    search.tell_polished(ball, metered.spent)
+
+
+def variable_scale(search: Search) -> Vector:
+    """Return each variable's half of the box; 0 for those that a local step must not move."""
+    scale = np.zeros(search.box.x0.size)
+    scale[search.box.free] = search.box.half
+    return np.where(search.box.whole, 0.0, scale)
+
+
+def _local_problem(problem: Problem, search: Search, start: Vector, metered: _Metered) -> Problem:
+    given, whole = problem.objective, search.box.whole
+    objective = Objective(
+        metered.value,
+        None if given.gradient is None else lambda x: problem.point(x).g,
+        None if given.hessian is None else problem.hessian,
+        None if given.hessian_product is None else problem.hessian_product,
+        batch=metered.batch,
+    )
+    return problem.derive(
+        objective=objective,
+        x0=start,
+        lower=np.where(whole, start, problem.lower),
+        upper=np.where(whole, start, problem.upper),
+        integer=None,
+        multipliers=None,
+        bound_multipliers=None,
+    )

@@ -1,0 +1,173 @@
+"""The whole search as a state that takes turns with whoever evaluates its points."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from optplug import Problem, Vector
+from optplug_ipo import paper
+from optplug_ipo.box import Box
+from optplug_ipo.options import IpoOptions
+from optplug_ipo.plan import ENDING, Plan
+from optplug_ipo.rounds import Ball, Heights, Polish, Round
+from optplug_ipo.rows import Rows
+
+#: With equalities, a round starts by letting this share of its balls count as feasible.
+LENIENT = 0.2
+#: That slack then falls, by this power of what is left of this share of the round.
+SLACK_POWER, SLACK_LASTS = 5, 0.8
+#: A ball this far out, in a box of width 2, shows that the problem has no minimum.
+RUNAWAY = 1e32
+
+
+class Search:
+    """Runs the plan's rounds one after another, and keeps the best ball.
+
+    Attributes
+    ----------
+    round : Round or None
+        None once the search is over. A `Polish` is for the caller to run.
+    best, lead : Ball
+        The best ball of the search, and of the current or the last round.
+    first : Ball or None
+        The first ball with a finite value: evidence of which objective this is.
+    """
+
+    #: What a checkpoint holds, beside the generator's state and the rows' scale.
+    KEPT = ("plan", "round", "best", "lead", "first", "spent", "generation", "slack")
+
+    def __init__(self, problem: Problem, options: IpoOptions, limit: float) -> None:
+        self.box, self.rows, self.rng = Box(problem), Rows(problem), _generator(options.seed)
+        self.plan = Plan(limit, options.polish, options.slopes)
+        self.best = self.lead = Ball(self.box.x0)
+        self.first: Ball | None = None
+        self.spent, self.generation, self.slack = 0, 0, 0.0
+        self.round: Round | None = None
+        self._asked = self._points = np.empty((0, problem.n))
+        self._paper = options.variant == "paper"
+        if not self.box.n:
+            self.round = Round(1)
+        elif self._paper:
+            self._start_paper(options)
+        else:
+            self._advance()
+
+    def _start_paper(self, options: IpoOptions) -> None:
+        balls = options.balls or paper.BALLS
+        usual = paper.GENERATIONS if self.plan.limit == math.inf else math.inf
+        generations = usual if options.maxiter is None else max(1, options.maxiter)
+        self.plan.limit = min(self.plan.limit, balls * generations) + 0.0
+        u = self.rng.uniform(-1, 1, (balls, self.box.n))
+        self.round = paper.Paper(self.box, u, self.plan.limit, options)
+
+    @property
+    def progress(self) -> float:
+        """The share of the expected evaluations that is spent."""
+        return 1.0 if self.round is None else min(1.0, self.spent / self.plan.expected(self.box))
+
+    def ask(self) -> Vector:
+        """Return the user's points to evaluate next."""
+        assert self.round is not None
+        if not self.box.n:
+            return self.box.x0[None].copy()
+        u = self.round.ask(self.box, self.rng)
+        if not self.spent:
+            u[0] = self.box.inward(self.box.x0)
+        self._asked = u
+        self._points = self.box.outward(u[: int(min(len(u), self.plan.limit - self.spent))])
+        if not self.spent:
+            self._points[0] = self.box.x0  # exactly, whatever the map's rounding
+        return self._points
+
+    def tell(self, f: Vector, v: Vector) -> None:
+        """Take in the values and violations of the points that `ask` returned."""
+        current, undefined = self.round, ~np.isfinite(f + v)
+        assert current is not None
+        f, v = np.where(undefined, np.inf, f), np.where(undefined, np.inf, v)
+        k = int(np.lexsort((f, v))[0])
+        x = self._points[k] if self.box.n else self.box.x0
+        self._note(Ball(x, float(f[k]), float(v[k])), f.size)
+        if f.size < len(self._asked) or not self.box.n:
+            self.round = None
+            return
+        current.tell(self.box, self._asked, Heights(f, v, self._slack(current, v)))
+        if self.box.open.any() and np.abs(self._asked[k]).max() > RUNAWAY:
+            self.round = None
+        elif current.done or current.spent >= current.allowance or self.spent >= self.plan.limit:
+            self._advance()
+
+    def tell_polished(self, ball: Ball, spent: int) -> None:
+        """Take in where a `Polish` ended."""
+        assert isinstance(self.round, Polish)
+        for known in (self.best, self.lead):
+            if np.array_equal(known.x, self.round.start):
+                known.polished, known.verified = True, ball.verified
+        self._note(ball, spent)
+        self._advance()
+
+    def hurry(self) -> None:
+        """Stop exploring and refine the best ball."""
+        if self.plan.hurried or self.round is None:
+            return
+        self.plan.hurry()
+        if self._paper or not self.plan.ending:
+            self._advance()
+
+    def allow(self, limit: float) -> None:
+        """Change the limit of a search that is resumed; a higher one lets a finished one go on."""
+        if self._paper or limit == self.plan.limit or not self.box.n:
+            return
+        raised, self.plan.limit, self.plan.idle = limit > self.plan.limit, limit, 0
+        self.plan.end = min(self.plan.end, limit)
+        if self.spent >= limit or (raised and self.round is None):
+            self._advance()
+
+    def _note(self, ball: Ball, spent: int) -> None:
+        assert self.round is not None
+        if not self.round.spent or ball.beats(self.lead):
+            self.lead = ball
+        if ball.beats(self.best):
+            self.best = ball
+        if self.first is None and ball.f < math.inf:
+            self.first = Ball(ball.x, ball.f, ball.v)
+        self.round.spent += spent
+        self.spent += spent
+        self.generation += 1
+
+    def _slack(self, current: Round, v: Vector) -> float:
+        if not self.rows.has_equalities or (self.plan.ending and not self._paper):
+            return 0.0
+        if current.spent == v.size:
+            start = float(np.sort(v)[int(LENIENT * v.size)])
+            self.slack = start if start < math.inf else 1.0
+        left = max(0.0, 1 - current.spent / (SLACK_LASTS * current.allowance))
+        return self.slack * left**SLACK_POWER
+
+    def _advance(self) -> None:
+        plan, box, self.round = self.plan, self.box, None
+        while self.round is None and not self._paper:
+            stage = plan.next_stage(box, self.spent, self.best)
+            if stage is None:
+                return
+            if stage in ENDING:
+                self.round = plan.finish(stage, box, self.spent, self.best)
+            else:
+                self.round = plan.explore(stage, box, self.rng, self.spent, self.lead)
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    """Return a generator of the search's own, whose state a checkpoint can hold."""
+    if isinstance(seed, np.random.RandomState):
+        seed = seed.randint(2**31, size=4)
+    elif isinstance(seed, np.random.Generator | np.random.BitGenerator):
+        seed = np.random.default_rng(seed).integers(2**63, size=2)
+    elif isinstance(seed, str) and seed.isdecimal():  # from a command line
+        seed = int(seed)
+    try:
+        return np.random.Generator(np.random.PCG64(seed))
+    except (TypeError, ValueError):
+        message = f"option 'seed' is {seed!r}; give a whole number from 0 up, or a NumPy generator"
+        raise ValueError(message) from None
