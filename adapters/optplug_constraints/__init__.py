@@ -24,6 +24,16 @@ def _has_unhandled_fixed(problem: Problem, method: Method) -> bool:
     return bool((problem.lower == problem.upper).any())
 
 
+def _has_opaque_rows(problem: Problem, method: Method) -> bool:
+    rows = problem.nonlinear
+    # A global search would never see a row bend in a region that its linear model rules out.
+    return rows is not None and rows.opaque and "linear" in method.handles and not method.is_global
+
+
+def _wants_stack(problem: Problem, method: Method) -> bool:
+    return method.stacked and (problem.bounded or problem.m > 0)
+
+
 def _has_unhandled_rows(problem: Problem, method: Method) -> bool:
     if not problem.m or not problem.n:
         return False
@@ -52,6 +62,8 @@ def optplug_transforms() -> list[Transform]:
     return [
         _lazily("scaling", 10, _has_scaling, "substitution.apply_scaling"),
         _lazily("fixed", 20, _has_unhandled_fixed, "substitution.remove_fixed"),
+        _lazily("linearity", 30, _has_opaque_rows, "linearity.expose_linear_rows"),
         _lazily("lagrangian", 40, _has_unhandled_rows, "lagrangian.method_of_multipliers"),
+        _lazily("stacking", 50, _wants_stack, "stacking.stack_rows"),
         _lazily("folding", 60, _has_unhandled_bounds, "folding.fold_bounds"),
     ]

@@ -18,3 +18,7 @@ class NeuralOptions(Options):
         "default", "`default` takes large implicit steps; `paper` integrates the published flow."
     )
     network: Network = option("paper", "The flow that `variant='paper'` integrates.")
+    integrator: Literal["LSODA", "RK45"] = option(
+        "LSODA", "SciPy's integrator for that flow; `RK45` is the paper's, and slow if it is stiff."
+    )
+    gamma: float = option(1e4, "The weight γ of `network='penalty'`.", low=0)

@@ -1,0 +1,176 @@
+"""Finds the linear rows among opaque functions, and takes the finding back if it proves wrong."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from optplug import LinearRows, Matrix, Method, NonlinearRows, Problem, State, Status, Stop, Vector
+from optplug_constraints.link import Link, Proceed, Run, knows_lagrangian, relay
+from optplug_constraints.matrices import scatter
+from optplug_constraints.units import nudge
+
+#: A row is linear while it departs from its model by less than this share of its terms.
+_ROUNDING = 1e-12
+#: Probes move this share of each variable's size: far, since curvature shows as its square.
+_REACH = 0.4
+#: Multiples of that size at which a model is tested before "infeasible" or "unbounded" stands.
+_FAR = (1.0, 10.0, 1e2, 1e4, 1e8, 1e12)
+
+
+class _Refuted(Exception):
+    """A row has left its linear model."""
+
+
+def expose_linear_rows(problem: Problem, method: Method, options: Any, proceed: Proceed) -> Run:
+    """Run the method with the rows that seem linear as `LinearRows`, for as long as they are."""
+    assert problem.nonlinear is not None
+    # A shallow copy shares points and counts; it keeps a method's inner runs from probing again.
+    examined = copy.copy(problem)
+    examined.nonlinear = dataclasses.replace(problem.nonlinear, opaque=False)
+    if (model := _find_model(problem)) is not None:
+        split = _Split(problem, model)
+        try:
+            stop = yield from relay(proceed(split.derive()), split.back)
+            if split.stands(stop):
+                return stop
+        except _Refuted:
+            pass
+    return (yield from proceed(examined))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Model:
+    """The rows `index` of the problem as ``Ax + constant``, fitted around a point of this `size`."""
+
+    index: Any
+    A: Matrix
+    constant: Vector
+    size: Vector
+
+    def holds(self, x: Vector, rows: Vector) -> Any:
+        """Return whether each modelled row, among the true `rows` at `x`, agrees with it."""
+        terms = abs(self.A) @ np.maximum(np.abs(x), self.size) + np.abs(self.constant)
+        return np.abs(self.A @ x + self.constant - rows[self.index]) <= _ROUNDING * terms
+
+
+def _find_model(problem: Problem) -> _Model | None:
+    """Fit a plane to each opaque row at the start, and keep those that other points confirm."""
+    assert problem.nonlinear is not None
+    start = problem.point(problem.x0)
+    x, c = start.x, start.rows
+    size = np.minimum(np.where(x == 0, 1.0, np.abs(x)), problem.upper - problem.lower)
+    there = nudge(problem, x, _REACH * size)
+    between = problem.project(x + 0.3 * (there - x))
+    c_there, c_between = _probe(problem, there), _probe(problem, between)
+    with np.errstate(all="ignore"):
+        # Only a first sieve, so it allows for rounding in terms that cancel.
+        straight = np.abs(0.7 * c + 0.3 * c_there - c_between) <= 1e-6 * np.abs(c_there - c) + (
+            _ROUNDING * np.abs(c)
+        )
+        straight[: problem.m - problem.nonlinear.lower.size] = False
+        index = np.flatnonzero(straight & np.isfinite(c))
+        if not index.size:
+            return None
+        given = problem.nonlinear.jacobian is not None
+        A = start.jacobian[index] if given else _secants(problem, x, c, there)[index]
+        model = _Model(index, A, c[index] - A @ x, np.maximum(np.abs(x), size))
+        opposite = nudge(problem, x, -_REACH * size * np.linspace(0.5, 1.0, x.size))
+        keep = model.holds(there, c_there) & model.holds(opposite, _probe(problem, opposite))
+    keep = np.flatnonzero(keep & np.isfinite(model.constant))
+    return _Model(index[keep], A[keep], model.constant[keep], model.size) if keep.size else None
+
+
+def _probe(problem: Problem, x: Vector) -> Vector:
+    """Return the rows at a point that no method asked for, so that it may not end the solve."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return problem.point(x).rows
+        except Exception:
+            return np.full(problem.m, np.nan)
+
+
+def _secants(problem: Problem, x: Vector, c: Vector, there: Vector) -> Vector:
+    """Return slopes over long steps, which are exact for a linear row as short ones are not."""
+    J = np.zeros((c.size, x.size))
+    for j in np.flatnonzero(there != x):
+        moved = x.copy()
+        moved[j] = there[j]
+        J[:, j] = (_probe(problem, moved) - c) / (there[j] - x[j])
+    return J
+
+
+class _Split:
+    """The problem with the rows of `model` moved to the end of its linear block."""
+
+    def __init__(self, problem: Problem, model: _Model) -> None:
+        assert problem.nonlinear is not None
+        self.problem, self.rows, self.model = problem, problem.nonlinear, model
+        self.known = problem.m - self.rows.lower.size
+        self.curved = np.setdiff1d(np.arange(self.known, problem.m), model.index)
+        self.order = np.concatenate([np.arange(self.known), model.index, self.curved])
+        self.link = Link(problem)
+
+    def derive(self) -> Problem:
+        problem, model = self.problem, self.model
+        straight = self.order[: self.known + model.index.size]
+        A = sparse.csr_array(model.A)
+        if problem.linear is not None:
+            A = sparse.vstack([problem.linear.A, A], format="csr")
+        shift = np.concatenate([np.zeros(self.known), model.constant])
+        lower, upper = problem.row_lower[straight] - shift, problem.row_upper[straight] - shift
+        return problem.derive(
+            objective=self.link.objective(),
+            linear=LinearRows(A, lower, upper, [problem.row_name(i) for i in straight]),
+            nonlinear=self._curved_rows() if self.curved.size else None,
+            multipliers=None if problem.multipliers is None else problem.multipliers[self.order],
+        )
+
+    def _curved_rows(self) -> NonlinearRows:
+        problem, rows, link, curved = self.problem, self.rows, self.link, self.curved
+
+        def hessian(x: Vector, v: Vector) -> Matrix:
+            assert rows.hessian is not None
+            return rows.hessian(x, scatter(v, curved - self.known, rows.lower.size))
+
+        def lagrangian(x: Vector, v: Vector) -> Matrix:
+            return problem.lagrangian_hessian(x, scatter(-v, curved, problem.m))
+
+        return NonlinearRows(
+            lambda x: link.point(x).rows[curved],
+            problem.row_lower[curved],
+            problem.row_upper[curved],
+            lambda x: link.for_derivative(x, "rows").jacobian[curved],
+            hessian if rows.hessian else None,
+            lagrangian if knows_lagrangian(problem) else None,
+            [problem.row_name(i) for i in curved],
+            opaque=False,
+        )
+
+    def back(self, state: State) -> State:
+        """Return a state of the user's problem, unless its true rows refute the model."""
+        point, y = self.link.behind(state.point, state.point.f), state.multipliers
+        # The rows promise nothing outside the bounds, where only a stacked method goes.
+        inside = self.problem.project(point.x)
+        rows = point.rows if (inside == point.x).all() else _probe(self.problem, inside)
+        if np.isfinite(inside).all() and not self.model.holds(inside, rows).all():
+            raise _Refuted
+        y = None if y is None else scatter(y, self.order, self.problem.m)
+        return State(point, y, settled=state.settled, violation=state.violation, **state.info)
+
+    def stands(self, stop: Stop | None) -> bool:
+        """Whether the model also holds far away, if `stop` makes a claim about all of space."""
+        if stop is None or stop.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return True
+        problem, model = self.problem, self.model
+        for reach in (sign * far * model.size for far in _FAR for sign in (1, -1)):
+            for x in (problem.project(problem.x0 + reach), nudge(problem, problem.x0, reach)):
+                if not model.holds(x, _probe(problem, x)).all():
+                    return False
+        return True
