@@ -6,6 +6,7 @@ import importlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import optplug
 
@@ -18,6 +19,12 @@ _MODULES = {".mps": "mps", ".qps": "mps", ".nl": "nl"}
 def optplug_readers() -> dict[str, Callable[[Path], optplug.Problem]]:
     """Return the readers of MPS, QPS and AMPL files."""
     return {suffix: partial(_read, module) for suffix, module in _MODULES.items()}
+
+
+@optplug.hookimpl(optionalhook=True)
+def optplug_answer_nl(path: Path, method: Any, options: Any) -> Any:
+    """Solve an AMPL file, write the ``.sol`` file beside it, and return the result."""
+    return importlib.import_module("optplug_files.nl").answer(path, method, options)
 
 
 def _read(module: str, path: Path) -> optplug.Problem:

@@ -105,7 +105,7 @@ def gas_oil(size: int) -> Any:
 
 
 def channel(size: int) -> Any:
-    """Solve u'''' = R (u'u'' − u u''') for a fluid injected into a channel; nothing is optimised."""
+    """Solve u'''' = R (u'u'' − u u''') for the flow in a channel; nothing is optimised."""
     n, reynolds, m = max(size // 36, 2), 10, pyo.ConcreteModel("channel")
     grid = _Collocation(m, n, 4, 1)
     grid.add_states(lambda t: (t * t * (3 - 2 * t), 6 * t * (1 - t), 6 - 12 * t, -12))
