@@ -85,7 +85,7 @@ class KKTSystem:
         return self._factor.entries
 
     def update(self, H: Matrix | None, J: Matrix) -> None:
-        """Take new values. Entries outside the known pattern widen it, at the cost of an ordering."""
+        """Take new values. An entry outside the known pattern widens it, and costs an ordering."""
         self._check_shapes(H, J)
         self._factor.update(H, J)
 

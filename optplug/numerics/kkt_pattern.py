@@ -11,7 +11,7 @@ from optplug.numerics import kernel
 
 @kernel
 def upper_triangle(Hp: Any, Hi: Any, Jp: Any, Ji: Any) -> tuple[Any, Any, Any, Any]:
-    """Return the identity on the pattern of the upper triangle, by columns, and each entry's source.
+    """Return the identity on the upper triangle's pattern, by columns, and each entry's source.
 
     A source is an index into the values of H, then those of J, then one zero.
     """

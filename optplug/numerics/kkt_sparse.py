@@ -14,7 +14,7 @@ _INDEX = np.uint32
 
 
 class SparseFactor:
-    """The matrix in elimination order, as a diagonal and a strict lower triangle, and its factor."""
+    """The matrix in elimination order, as a diagonal and a lower triangle, and its factor."""
 
     def __init__(self, H: Matrix | None, J: Matrix, convex: bool) -> None:
         self.n, self.convex = J.shape[1], convex

@@ -1,76 +1,251 @@
-"""The check of a problem with rows: the KKT conditions, each relative to its own terms."""
+"""The check of a problem with rows or a quadratic objective. Units do not change its verdict.
+
+A point passes if four things hold. Each row and each entry of ``∇f = Jᵀy + z`` is met relative to
+its own terms. The duality gap is small beside the objective's terms. Newton's step on the active
+set is short. And, in a small problem that may be nonconvex, no feasible point nearby is lower.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from optplug.arrays import Vector
+from optplug.arrays import EPS, Vector
 from optplug.evaluation import Point
+from optplug.numerics.differences import Differences
 from optplug.options import Options
-from optplug.parts import Quadratic
 from optplug.problem import Problem
+from optplug.verify import kkt_newton
+from optplug.verify.diagnosis import suspect_gradient
+from optplug.verify.kkt_curvature import Curvature, variation
+from optplug.verify.kkt_dual import Balance
+from optplug.verify.kkt_primal import Place, Terms, sizes, snapped, tempered, units
 from optplug.verify.verdict import Verdict, projected
+
+__all__ = ["ACCEPTABLE", "check", "is_feasible", "sizes"]
 
 #: What a run that can do no better must still meet.
 ACCEPTABLE = 1e-7
+#: A residual above this share of its terms is refused at once, and no noise excuses it.
+GROSS = 1e-3
+#: Rounding errors in a function's value, in units of its precision.
+ROUNDINGS = 4
+#: Newton's step may be this many tolerances long, since it bears the problem's conditioning.
+STEP = 100
 
-
-def sizes(problem: Problem, x: Vector) -> Vector:
-    """Return each variable's size, with a floor for those near zero."""
-    reach = max(np.abs(x).max(initial=0.0), np.abs(problem.x0).max(initial=0.0))
-    return np.maximum(np.abs(x), 1e-2 * min(reach or 1.0, 1.0))
+_INFEASIBLE = "The point is not feasible."
+_TOO_FLAT = (
+    "The objective's changes are lost in its rounding errors; remove any large constant from it."
+)
+_SENSITIVE = "The residuals are small, but the problem is so sensitive that x may be far off."
 
 
 def is_feasible(problem: Problem, point: Point, tol: float) -> bool:
     """Whether each row and bound holds, relative to the size of its terms."""
     if point.violation == 0 or not np.isfinite(point.violation):
         return point.violation == 0
-    size = sizes(problem, point.x)
-    excess = np.maximum(problem.row_lower - point.rows, point.rows - problem.row_upper)
-    inside = np.abs(point.x - problem.project(point.x)) <= tol * size
-    return bool(inside.all() and (excess <= tol * (abs(point.jacobian) @ size)).all())
+    with np.errstate(all="ignore"):
+        return any(place.is_feasible() for place in _places(problem, point, tol, []))
 
 
 def check(
     problem: Problem, point: Point, y: Vector | None, options: Options, final: bool
 ) -> Verdict:
-    """Check `point` with the multipliers `y`, which are estimated if there are none."""
-    tol = max(options.tol, ACCEPTABLE) if final else options.tol
-    if not np.isfinite(point.f) or not is_feasible(problem, point, tol):
-        return Verdict(False, "The point is not feasible.")
-    x, g, J, size = point.x, point.g, point.jacobian, sizes(problem, point.x)
-    below, above = point.rows - problem.row_lower, problem.row_upper - point.rows
-    reach = np.sqrt(tol) * (abs(J) @ size)
-    if y is None:
-        y = _estimate(problem, point, np.minimum(below, above) <= reach, size)
-    y = np.where(np.where(y > 0, below, above) <= reach, y, 0.0)
-    reduced = g - y @ J
-    if options.gtol is not None:
-        solved = bool(np.abs(projected(problem, x, reduced)).max(initial=0.0) <= options.gtol)
-        return Verdict(solved, "The gradient of the Lagrangian was compared with gtol.", y=y)
-    terms = np.abs(g) + np.abs(y) @ abs(J) + _curvature_terms(problem, point, size)
-    room = np.where(reduced > 0, x - problem.lower, problem.upper - x)
-    gain = np.abs(reduced) @ np.minimum(room, size)
-    gain += np.abs(y) @ np.abs(np.where(y > 0, below, np.where(y < 0, above, 0.0)))
-    if gain <= tol * (terms @ size):
-        return Verdict(True, "The point meets the conditions for a local minimum.", y=y)
-    return Verdict(False, "The point is feasible but not optimal.", y=y)
+    """Check `point` with the multipliers `y`, which are fitted if they are missing or poor.
+
+    Unless the check is `final`, the run may still improve on the point.
+    """
+    if not np.isfinite(point.f) or not np.isfinite(point.rows).all():
+        return Verdict(False, "The objective or a constraint is NaN or infinite.")
+    tol = max(options.tol, ACCEPTABLE if final else kkt_newton.ROUNDING)
+    if not problem.m:
+        y = np.empty(0)
+    elif y is not None and not np.isfinite(y).all():
+        y = None
+    verdict, blamed = Verdict(False, _INFEASIBLE), list[Any]()
+    with np.errstate(all="ignore"):
+        for place in _places(problem, point, tol, blamed):
+            if not place.is_feasible():
+                continue
+            inquiry = _Inquiry(place, options, final)
+            found = inquiry.verdict(y)
+            if found.solved or found.resume:
+                return found
+            blamed.append(inquiry.unbalanced)
+            verdict = found if verdict.reason == _INFEASIBLE else verdict
+        if final and verdict.reason != _INFEASIBLE:
+            if problem.refine_differences():
+                return Verdict(False, verdict.reason, point, verdict.y)
+            if problem.objective.hessian is None and (doubt := suspect_gradient(problem, point)):
+                return Verdict(False, doubt, y=verdict.y)
+    return verdict
 
 
-def _curvature_terms(problem: Problem, point: Point, size: Vector) -> Vector:
-    """Return how much each entry of the gradient changes as x changes by its own size."""
-    if isinstance(problem.objective, Quadratic):
-        return abs(problem.objective.P) @ size
-    h = 1e-4
-    near = problem.point(problem.project(point.x + h * size * np.cos(np.arange(size.size))))
-    return np.abs(near.g - point.g) / h
+def _places(problem: Problem, point: Point, tol: float, blamed: list[Any]) -> Iterator[Place]:
+    """Yield the point, then neighbours within the tolerance that have its tiny entries snapped.
+
+    The caller adds to `blamed` the variables that it finds wanting; those are not snapped again.
+    """
+    x, unit, J = point.x, units(problem, point.x), Terms(_jacobian(problem, point))
+    yield Place(problem, point, tol, unit, J)
+    target = snapped(problem, x, 10 * tol, unit)
+    for _ in range(3):
+        if (target == x).all():
+            return
+        blamed.clear()
+        near = problem.point(target)
+        if problem.nonlinear is not None:
+            if not np.isfinite(near.rows).all():
+                return
+            J = Terms(near.jacobian)
+        place = Place(problem, near, tol, unit, J)
+        yield place
+        matters = (J.column_sizes(place.violated() * 1.0) > 0) | np.any(blamed, axis=0)
+        if (target == x)[matters].all():
+            return
+        target = np.where(matters, x, target)
 
 
-def _estimate(problem: Problem, point: Point, active: Vector, size: Vector) -> Vector:
-    """Return least-squares multipliers for the active rows."""
-    free = np.minimum(point.x - problem.lower, problem.upper - point.x) > 1e-6 * size
-    J = point.jacobian.toarray() if sparse.issparse(point.jacobian) else point.jacobian
-    y = np.zeros(problem.m)
-    y[active] = np.linalg.lstsq(J[active][:, free].T, point.g[free], rcond=None)[0]
-    return y
+def _jacobian(problem: Problem, point: Point) -> Any:
+    return point.jacobian if problem.m else np.empty((0, problem.n))
+
+
+class _Inquiry:
+    """The check of one feasible place."""
+
+    def __init__(self, place: Place, options: Options, final: bool) -> None:
+        self.place, self.problem, self.options, self.final = place, place.problem, options, final
+        #: A gradient is less exact than a row, as a solver that compares values cannot refine it.
+        self.tol = 10 * place.tol if final else place.tol
+        self.unbalanced = np.zeros(self.problem.n, dtype=bool)
+        self.negligible = 0.0
+
+    def verdict(self, y: Vector | None) -> Verdict:
+        place, problem = self.place, self.problem
+        self.balance = balance = Balance(place, place.point.g)
+        if not np.isfinite(place.point.f + balance.g.sum() + place.terms.sum()):
+            return Verdict(False, "A derivative is NaN or infinite at the point.")
+        if y is None:
+            balance.fit(place.length)
+        else:
+            balance.take(y)
+        if self.options.gtol is not None:
+            return self._against_gtol(self.options.gtol)
+        self.curvature = curvature = Curvature(place, balance.y)
+        self.bend = curvature.terms(place.length)
+        gross = np.abs(balance.residual) > GROSS * (balance.terms + self.bend)
+        if gross.any() and not self.final:
+            self.unbalanced = gross
+            return self._refuse("The point is feasible but not optimal.")
+        if curvature.H is None:
+            curvature.measure()
+            self.bend = self.bend if curvature.H is None else curvature.terms(place.length)
+        if problem.differenced:
+            self._sharpen()
+        self.stiffness = curvature.terms(place.size)
+        return self._first_order() or self._second_order()
+
+    def _refuse(self, reason: str, resume: Point | None = None) -> Verdict:
+        return Verdict(False, reason, resume, self.balance.y if self.problem.m else None)
+
+    def _accept(self, reason: str) -> Verdict:
+        return Verdict(True, reason, y=self.balance.y if self.problem.m else None)
+
+    def _against_gtol(self, gtol: float) -> Verdict:
+        reduced = self.balance.residual + self.balance.z
+        rest = projected(self.problem, self.place.point.x, reduced)
+        size = float(np.linalg.norm(rest, self.options.norm)) if rest.size else 0.0
+        reason = f"The norm of the Lagrangian's gradient, {size:.2g}, is"
+        if size <= gtol:
+            return self._accept(f"{reason} within gtol.")
+        return self._refuse(f"{reason} above gtol.")
+
+    def _sharpen(self) -> None:
+        """Replace differenced derivatives by ones of fourth order."""
+        problem, point, balance = self.problem, self.place.point, self.balance
+        if (differences := problem._evaluator.differences) is not None:
+            g = differences.gradient(point.x, point.f, 4)
+            balance.g = np.where(np.isfinite(g), g, balance.g)
+        if problem.nonlinear is not None and problem.nonlinear.jacobian is None:
+            finer = Differences(problem, Options(differences="5-point"))
+            J = finer.jacobian(problem._evaluator.rows, point.x, point.rows)
+            if np.isfinite(J).all():
+                self.place.J = Terms(J if self.place.J.dense else sparse.csr_array(J))
+        balance.take(balance.y)
+
+    def _first_order(self) -> Verdict | None:
+        """Refuse the point unless some multipliers balance its gradient and close the gap."""
+        balance, excuse = self.balance, np.zeros(self.problem.n)
+        if self._fault(excuse) is None:
+            return None
+        if not self.curvature.constant or self.final:
+            noise = self._noise()
+            if noise is None:
+                return self._refuse(_TOO_FLAT)
+            excuse = noise
+        if (fault := self._fault(excuse)) and self.problem.m:
+            given = balance.y
+            # Huge multipliers that cancel must not set the weights by which they are replaced.
+            own = np.abs(balance.g) + self.stiffness
+            allowed = self.tol * np.minimum(balance.terms + self.stiffness, own.max()) + excuse
+            shares = allowed * self.place.length
+            balance.fit(self.place.length / np.maximum(shares, EPS * shares.max()), GROSS)
+            if self._fault(excuse) is None:
+                return None
+            balance.take(given)
+        return None if fault is None else self._refuse(fault)
+
+    def _fault(self, excuse: Vector) -> str | None:
+        place, balance = self.place, self.balance
+        residual, terms = np.abs(balance.residual), balance.terms + self.stiffness
+        self.unbalanced = ~(residual <= self.tol * terms + excuse)
+        if self.unbalanced.any():
+            name = self.problem.variable_name(int(self.unbalanced.argmax()))
+            return f"The point is feasible, but the objective can still be lowered through {name}."
+        # What a residual is worth: its Newton step's decrease, or its whole size if it is linear.
+        left = np.maximum(residual - excuse, 0.0)
+        worth = (left * np.fmin(left / self.stiffness, 1.0)) @ place.size
+        scale = tempered((np.abs(balance.g) + self.stiffness) @ place.size, abs(place.point.f))
+        gap = balance.gap() + worth
+        if not gap <= 3 * place.tol * scale + self.negligible:
+            return f"The duality gap is {gap:.2g}, so the objective is not yet accurate."
+        return None
+
+    def _noise(self) -> Vector | None:
+        """Return the residuals that no method could remove; None if noise drowns the objective."""
+        place, problem, balance = self.place, self.problem, self.balance
+        point, scale = place.point, variation(place)
+        noise = ROUNDINGS * problem.precision * abs(point.f)
+        differences = problem._evaluator.differences
+        if differences is not None and 0 < GROSS**2 * scale < noise * EPS / problem.precision:
+            return None
+        noise += ROUNDINGS * EPS * float(np.abs(balance.y) @ (place.terms + np.abs(point.rows)))
+        # At a singular minimum x converges slowly, long after the value has.
+        self.negligible = place.tol**2 * min(scale, 1.0) * (1.0 if self.final else 1e-4)
+        if self.final or problem.differenced:
+            self.negligible += min(noise, GROSS**2 * scale)
+        excuse = np.sqrt(2 * self.negligible * self.bend / place.length)
+        if problem.differenced:
+            owner = differences or problem._evaluator.row_differences
+            steps = EPS ** (1 / 3) * place.length if owner is None else owner.steps(point.x, 2)
+            excuse += noise / steps
+        return np.minimum(excuse, GROSS * (balance.terms + self.bend))
+
+    def _second_order(self) -> Verdict:
+        """Refuse a point that is far from the solution though its residuals are small."""
+        place, balance, curvature = self.place, self.balance, self.curvature
+        terms, limit = balance.terms + self.bend, STEP * place.tol
+        if not kkt_newton.distance(balance, curvature, terms, limit) <= 10 * limit:
+            return self._refuse(_SENSITIVE)
+        if (H := curvature.dense()) is not None:
+            if not self.negligible and self._noise() is None:
+                return self._refuse(_TOO_FLAT)
+            rounding = abs(place.point.f) + balance.terms @ np.abs(place.point.x)
+            negligible = 10 * self.negligible + ROUNDINGS * self.problem.precision * rounding
+            if lower := kkt_newton.Surface(balance, terms, negligible).lower_point(H, limit):
+                fall = place.point.f - lower.f
+                return self._refuse(f"A feasible point nearby is lower by {fall:.2g}.", lower)
+        return self._accept("The point meets the conditions for a local minimum.")

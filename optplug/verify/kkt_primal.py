@@ -1,0 +1,127 @@
+"""Feasibility, with each row measured against its own terms and each variable against its size."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from optplug.arrays import Matrix, Vector
+from optplug.evaluation import Point
+from optplug.problem import Problem
+
+#: A variable at zero has no size, yet rounding elsewhere leaks into it. It counts as this share
+#: of its unit, which at the default tolerance excuses about 50 roundings.
+LEAK = 1e-6
+#: Probes take a variable at zero to vary over this share of its unit.
+NEAR_ZERO = 1e-2
+#: A large quantity can be a large offset, which must not hide an error. Its size counts for as
+#: little as this share, unless something else shows that its scale is large.
+OFFSET = 1e-3
+
+
+class Terms:
+    """A dense or CSR matrix, for products that keep their terms apart."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, self.shape = matrix, matrix.shape
+        self.dense = isinstance(matrix, np.ndarray)
+        self.sizes = np.abs(matrix if self.dense else matrix.data)
+        if not self.dense:  # sums by index, since SciPy's transpose and abs cost more than they do
+            starts = matrix.indptr
+            self.rows = np.arange(self.shape[0]).repeat(starts[1:] - starts[:-1])
+            self.columns = matrix.indices.astype(np.intp)
+
+    def row_sizes(self, v: Vector) -> Vector:
+        """Return ``|M| v``."""
+        if self.dense:
+            return self.sizes @ v
+        return _sums(self.rows, self.sizes * v[self.columns], self.shape[0])
+
+    def column_sizes(self, w: Vector) -> Vector:
+        """Return ``|M|ᵀ w``."""
+        if self.dense:
+            return w @ self.sizes
+        return _sums(self.columns, self.sizes * w[self.rows], self.shape[1])
+
+    def combine(self, w: Vector) -> Vector:
+        """Return ``Mᵀ w``."""
+        if self.dense:
+            return w @ self.matrix
+        return _sums(self.columns, self.matrix.data * w[self.rows], self.shape[1])
+
+
+def _sums(index: Any, values: Vector, size: int) -> Vector:
+    return np.bincount(index, values, size).astype(float, copy=False)
+
+
+def tempered(size: Any, shown: Any) -> Any:
+    """Return `size`, less what may be an offset; `shown` is a scale for which there is evidence."""
+    return np.minimum(size, np.maximum(np.maximum(shown, 1.0), OFFSET * size))
+
+
+def units(problem: Problem, x: Vector) -> Vector:
+    """Return a guess at each variable's unit, at most 1: its start, or else the largest entry."""
+    start = np.abs(problem.x0)
+    largest = min(max(np.abs(x).max(initial=0.0), start.max(initial=0.0)), 1.0) or 1.0
+    return np.where(start > LEAK**2 * largest, np.minimum(start, 1.0), largest)
+
+
+def sizes(problem: Problem, x: Vector) -> Vector:
+    """Return each variable's size, with a floor for those near zero."""
+    return np.maximum(np.abs(x), NEAR_ZERO * units(problem, x))
+
+
+class Place:
+    """How a point stands to the rows and bounds, at the tolerance `tol`.
+
+    Attributes
+    ----------
+    size : array
+        What each variable's error is measured against.
+    length : array
+        How far each variable may be moved to probe the functions.
+    terms : array
+        The size of each row's terms.
+    below, above : array
+        Each row's distance from its lower and its upper limit; negative if it is violated.
+    """
+
+    def __init__(self, problem: Problem, point: Point, tol: float, unit: Vector, J: Terms) -> None:
+        self.problem, self.point, self.tol, self.J = problem, point, tol, J
+        x = point.x
+        size = tempered(np.abs(x), np.abs(x - problem.x0))
+        self.size, self.length = np.maximum(size, LEAK * unit), np.maximum(size, NEAR_ZERO * unit)
+        self.terms = J.row_sizes(self.size)
+        self.below, self.above = point.rows - problem.row_lower, problem.row_upper - point.rows
+        self.to_lower, self.to_upper = x - problem.lower, problem.upper - x
+
+    def violated(self, rows: Vector | None = None) -> Any:
+        """Return which rows are violated, at this point or by the values `rows`."""
+        problem = self.problem
+        if rows is None:
+            rows, slack = self.point.rows, np.minimum(self.below, self.above)
+        else:
+            slack = np.minimum(rows - problem.row_lower, problem.row_upper - rows)
+        return ~(slack >= -self.tol * tempered(self.terms, np.abs(rows)))
+
+    def outside(self) -> Any:
+        """Return which variables are outside their bounds."""
+        return np.minimum(self.to_lower, self.to_upper) < -self.tol * self.size
+
+    def is_feasible(self) -> bool:
+        """Whether every row and bound holds."""
+        return not (self.violated().any() or self.outside().any())
+
+
+def snapped(problem: Problem, x: Vector, tol: float, unit: Vector) -> Vector:
+    """Return `x` with each entry that is within the tolerance of zero or of a bound put there.
+
+    A row whose terms all tend to zero never holds relative to them, but it holds at the limit.
+    """
+    reach = tol * np.maximum(unit, OFFSET * np.abs(x).max(initial=0.0) * (unit == 1))
+    target = np.where(np.abs(x) <= reach, 0.0, x)
+    if problem.bounded:
+        nearest = np.where(x - problem.lower <= problem.upper - x, problem.lower, problem.upper)
+        target = np.where(np.abs(x - nearest) <= reach, nearest, target)
+    return target
