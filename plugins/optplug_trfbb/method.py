@@ -1,0 +1,89 @@
+"""The outer iteration: a chain of trial points, the filter, and the fallback search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from optplug import Point, Problem, State
+from optplug_trfbb.filter import Filter
+from optplug_trfbb.moves import Move, free_gradient, norm
+from optplug_trfbb.options import Options
+from optplug_trfbb.reference import Reference, RelativeReference
+from optplug_trfbb.region import Region, RelativeRegion, Unlimited
+
+VARIANTS = {
+    "default": (RelativeRegion, RelativeReference),
+    "paper": (Region, Reference),
+    "trust-region": (Region, Reference),
+    "filter": (Unlimited, Reference),
+}
+
+
+def iterate(problem: Problem, options: Options) -> Iterator[State]:
+    """Nonmonotone filter trust region with Barzilai–Borwein steps; for very large problems."""
+    point = problem.evaluate(problem.x0)
+    if not (math.isfinite(point.f) and norm(point.g) < math.inf):
+        yield State(point, radius=0.0)
+        return
+    make_region, make_reference = VARIANTS[options.variant]
+    region, reference = make_region(problem, point), make_reference(problem, point, options.window)
+    chain = Chain(problem, options)
+    yield State(point, radius=region.radius)
+    while region.steepness > 0:
+        reference.advance(point)
+        t = min(region.spectral, region.fallback_limit())
+        found = chain.follow(region, reference) or fall_back(region, reference, point, t)
+        if found is None:
+            return
+        point, accepted_by, trials = found
+        yield State(point, radius=region.radius, accepted_by=accepted_by, trials=trials)
+
+
+class Chain:
+    """Makes up to N trial points, each from the one before, and takes the first that will do."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.length = problem, options.chain
+        self.filter = Filter(options.filter_size) if options.filter_size else None
+        self.alone = options.variant == "trust-region"
+        self.published = options.variant != "default"
+
+    def follow(self, region: Region, reference: Reference) -> tuple[Point, str, int] | None:
+        origin, slope, reach = region.centre, 0.0, 0.0
+        for trials in range(1, self.length + 1):
+            move = region.step(reference)
+            if move is None:
+                break
+            z = move.end
+            if self.alone:
+                return z, "ratio", trials
+            if trials == 1:
+                slope, reach = move.slope, move.length
+            elif self.published:
+                reach = max(reach, norm(z.x - origin.x))
+            del move
+            low = reference.accepts_chain(z.f, slope, reach)
+            # The default spares the filter's passes over memory for points that need them.
+            if (self.published or not low) and self._filter_admits(z, reference):
+                return z, "filter", trials
+            if low:
+                return z, "value", trials
+        return None
+
+    def _filter_admits(self, z: Point, reference: Reference) -> bool:
+        if self.filter is None or not -math.inf < z.f <= reference.highest:
+            return False
+        return self.filter.admit(free_gradient(self.problem, z))
+
+
+def fall_back(
+    region: Region, reference: Reference, point: Point, t: float
+) -> tuple[Point, str, int] | None:
+    """Backtrack from `point` along the Barzilai–Borwein step ``−t·g``."""
+    while not (move := Move(region.problem, point, t)).is_void:
+        if reference.accepts_move(move) and move.is_defined:
+            region.follow(move)
+            return move.end, "search", 0
+        t *= move.interpolated()
+    return None

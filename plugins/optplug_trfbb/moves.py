@@ -1,0 +1,65 @@
+"""A move along the projected gradient: the only kind that the method makes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas
+
+from optplug import Point, Problem, Vector
+
+# BLAS itself costs a third of NumPy's call, never warns, and its norm does not overflow.
+dot: Callable[[Vector, Vector], float] = blas.ddot
+#: Between these, a plain sum of squares is exact enough, and it is faster than a scaled one.
+_TINY, _HUGE = 1e-280, 1e280
+
+
+def norm(v: Vector) -> float:
+    """Return the Euclidean norm."""
+    squares = dot(v, v)
+    return math.sqrt(squares) if _TINY < squares < _HUGE else blas.dnrm2(v)
+
+
+def free_gradient(problem: Problem, point: Point) -> Vector:
+    """Return the gradient, with zeros where a bound holds the variable."""
+    if not problem.bounded:
+        return point.g
+    x, g = point.x, point.g
+    return np.where(x == np.where(g > 0, problem.lower, problem.upper), 0.0, g)
+
+
+class Move:
+    """The step ``d = P(x − tg) − x``, with its `length` and its `slope` gᵀd."""
+
+    def __init__(self, problem: Problem, start: Point, t: float) -> None:
+        x = problem.project(blas.daxpy(start.g, start.x.copy(), a=-t))
+        x.setflags(write=False)  # so that the point need not copy it
+        self.start, self.t, self.end = start, t, problem.point(x)
+        self.d = x - start.x
+        self.length, self.slope = norm(self.d), dot(start.g, self.d)
+
+    @property
+    def is_void(self) -> bool:
+        """Whether the step is lost in the rounding of x, or is too long to represent."""
+        return not (0 < self.length < math.inf and self.slope < 0)
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether the run can go on from the end; minus infinity is for the driver to report."""
+        f = self.end.f
+        return f == -math.inf or (f < math.inf and norm(self.end.g) < math.inf)
+
+    def spectral_steps(self) -> tuple[float, float] | None:
+        """Return Barzilai and Borwein's ``sᵀs/sᵀy`` and ``sᵀy/yᵀy``, if ``sᵀy > 0``."""
+        y = self.end.g - self.start.g
+        sy, change = dot(self.d, y), norm(y)
+        if not 0 < sy < math.inf:
+            return None
+        return self.length / sy * self.length, sy / change / change
+
+    def interpolated(self) -> float:
+        """Return the share of this step, from 0.1 to 0.5, at which a parabola is lowest."""
+        bend = self.end.f - self.start.f - self.slope
+        return min(max(-0.5 * self.slope / bend, 0.1), 0.5) if bend > 0 else 0.1

@@ -1,0 +1,167 @@
+"""One trial point: the minimiser of ``gᵀd + ½γ‖d‖²`` within an adaptive radius."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+from optplug import Point, Problem
+from optplug_trfbb.moves import Move, dot, free_gradient, norm
+from optplug_trfbb.reference import Reference
+
+#: The paper's thresholds of the ratio: to accept, to shrink ν below, and to grow ν above.
+MU, MU1, MU2 = 0.1, 0.25, 0.75
+#: Its factors for the radius and ν, and the first and largest ν.
+SIGMA0, SIGMA1, NU0, NU_MAX = 0.5, 4.0, 0.25, 4.0**4
+#: Its limits on curvatures and on the radius, and the stand-in for a negative curvature.
+THETA1, THETA2, DELTA_MAX, DELTA = 1e-6, 1e6, 100.0, 1e-6
+
+#: The first step of the default, as a share of ‖x‖.
+FIRST = 0.5
+#: The short steps among which ABBmin chooses, its first threshold, and that threshold's factor.
+SHORT_STEPS, THRESHOLD, ADAPT = 5, 0.5, 1.1
+LINK = 1
+
+
+class Region:
+    """The paper's trust region. γ and ν carry over from one outer iteration to the next."""
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        self.problem = problem
+        self.gamma, self.nu = 1.0, NU0
+        #: The Barzilai–Borwein step 1/α, for the fallback.
+        self.spectral = 1.0
+        self.move_to(start)
+
+    def move_to(self, point: Point) -> None:
+        """Centre the region on `point`, with ``Δ = min(ν‖g‖/γ, Δmax)``."""
+        self.centre, self.steepness = point, norm(free_gradient(self.problem, point))
+        self.radius = min(self.nu * self.steepness / self.gamma, self.largest_radius())
+
+    def largest_radius(self) -> float:
+        return DELTA_MAX
+
+    def fallback_limit(self) -> float:
+        return math.inf
+
+    def step(self, reference: Reference) -> Move | None:
+        """Shrink the radius until a step is acceptable, and go there. None if x cannot move."""
+        while self.steepness > 0:
+            move = self.propose()
+            if move.is_void:
+                break
+            predicted = -move.slope - 0.5 * self.gamma * move.length * move.length
+            predicted = max(predicted, -0.5 * move.slope)  # true but for the rounding of x
+            ratio = (reference.value - move.end.f) / predicted if predicted else 0.0
+            if self.tolerates(move, ratio, reference) and move.is_defined:
+                if ratio < MU1:
+                    self.nu *= SIGMA0
+                elif ratio > MU2:
+                    self.nu = min(SIGMA1 * self.nu, NU_MAX)
+                self.follow(move)
+                return move
+            self.shrink(move)
+        return None
+
+    def propose(self) -> Move:
+        """Return ``d = −min(1/γ, Δ/‖g‖)·g``, projected."""
+        return Move(self.problem, self.centre, min(1 / self.gamma, self.radius / self.steepness))
+
+    def tolerates(self, move: Move, ratio: float, reference: Reference) -> bool:
+        return ratio >= MU
+
+    def shrink(self, move: Move) -> None:
+        self.radius *= SIGMA0
+        while self.radius >= move.t * self.steepness:  # such a radius would give the same step
+            self.radius *= SIGMA0
+
+    def follow(self, move: Move) -> None:
+        """Learn the curvature along a step, and go to its end."""
+        if move.end.f > -math.inf:
+            self.learn(move)
+            self.move_to(move.end)
+
+    def learn(self, move: Move) -> None:
+        """Set ``γ = [4(f − f⁺) + 3g⁺ᵀd + gᵀd] / dᵀd`` and ``α = sᵀy / sᵀs``, within limits."""
+        final_slope = dot(move.end.g, move.d)
+        bend = 4 * (move.start.f - move.end.f) + 3 * final_slope + move.slope
+        self.gamma = _clipped((bend if bend >= 0 else DELTA) / move.length / move.length)
+        self.spectral = 1 / _clipped((final_slope - move.slope) / move.length / move.length)
+
+
+class Unlimited(Region):
+    """The baseline's plain step ``z − g/α``, which no radius limits and no ratio tests."""
+
+    def step(self, reference: Reference) -> Move | None:
+        move = Move(self.problem, self.centre, self.spectral)
+        if move.is_void or not move.is_defined:
+            return None
+        self.follow(move)
+        return move
+
+
+class RelativeRegion(Region):
+    """The default: lengths in the scale of x, and γ from Frassoldati, Zanni and Zanghirati's ABBmin.
+
+    The threshold between long and short steps adapts as in Bonettini, Zanella and Zanni's SGP.
+    """
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        self.problem, self.nu = problem, NU_MAX
+        self.short: deque[float] = deque(maxlen=SHORT_STEPS)
+        self.threshold = THRESHOLD
+        steepness = norm(free_gradient(problem, start)) or 1.0
+        self.first = FIRST * norm(start.x) or min(abs(start.f) / steepness, 1.0) or 1.0
+        self._set_step(self.first / steepness)
+        self.move_to(start)
+
+    def _set_step(self, t: float) -> None:
+        self.spectral = min(max(t, 1e-300), 1e300)
+        self.gamma = 1 / self.spectral
+
+    def largest_radius(self) -> float:
+        return DELTA_MAX * max(norm(self.centre.x), self.first)
+
+    def fallback_limit(self) -> float:
+        return 0.5 * self.radius / self.steepness
+
+    def step(self, reference: Reference) -> Move | None:
+        self.shrunk = False
+        return super().step(reference)
+
+    def propose(self) -> Move:
+        move = super().propose()
+        # A step that suits the stiffest direction can be too short to change x at all.
+        while not (move.length or self.shrunk) and self.spectral < 1e300:
+            self._set_step(10 * self.spectral)
+            self.radius = self.spectral * self.steepness
+            if self.radius > self.largest_radius():
+                break
+            move = super().propose()
+        return move
+
+    def tolerates(self, move: Move, ratio: float, reference: Reference) -> bool:
+        # A long step's rise is usually undone by the short ones after it, so the chain goes on.
+        return reference.accepts_move(move) or (LINK and move.end.f < reference.highest and not (LINK == 2 and self.shrunk))
+
+    def shrink(self, move: Move) -> None:
+        self.shrunk = True
+        self.radius = move.interpolated() * move.t * self.steepness
+
+    def learn(self, move: Move) -> None:
+        steps = move.spectral_steps()
+        if steps is None:  # no upward curvature: only the radius limits the step
+            self._set_step(SIGMA1 * move.t)
+            return
+        long, short = steps
+        self.short.append(short)
+        if short < self.threshold * long:
+            self._set_step(min(self.short))
+            self.threshold /= ADAPT
+        else:
+            self._set_step(long)
+            self.threshold *= ADAPT
+
+
+def _clipped(curvature: float) -> float:
+    return min(max(curvature, THETA1), THETA2)

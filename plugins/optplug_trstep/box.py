@@ -1,0 +1,119 @@
+"""The subproblem inside bounds, after Lin and Moré's TRON.
+
+A projected Cauchy step chooses a face of the box. The model is then minimised in the variables
+that are free there, with a projected search, and again while that meets further bounds.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from optplug import Vector
+from optplug_trstep.curvature import Curvature, Step, dot, norm
+
+#: The share of the linear decrease that a projected search demands; Lin and Moré's value.
+DECREASE = 0.01
+#: Faces in one subproblem. Each costs a factorisation, and the next iteration carries on anyway.
+FACES = 8
+#: Trials in one projected search, each four times shorter or longer than the last.
+TRIALS = 30
+
+
+class Box:
+    """The model at one point, with the limits ``lower ≤ s ≤ upper`` on the step."""
+
+    def __init__(self, B: Curvature, g: Vector, lower: Vector, upper: Vector) -> None:
+        self.B, self.g, self.lower, self.upper = B, g, lower, upper
+        self.free = ~(((lower == 0) & (g > 0)) | ((upper == 0) & (g < 0)) | (lower == upper))
+        self.face = self._restricted(self.free)
+
+    def _restricted(self, free: Any) -> Curvature | None:
+        count = np.count_nonzero(free)
+        return None if not count else self.B if count == free.size else self.B.restricted(free)
+
+    def _clip(self, s: Vector) -> Vector:
+        return np.minimum(np.maximum(s, self.lower), self.upper)
+
+    def _step(self, s: Vector) -> Step:
+        return Step(s, -dot(self.g, s) - 0.5 * dot(s, self.B.times(s)))
+
+    def is_indefinite(self) -> bool:
+        """Whether the variables that no bound holds have negative curvature."""
+        return self.face is not None and self.face.is_indefinite()
+
+    def minimize(self, radius: float) -> Step:
+        """Return a step within the radius and the bounds, no worse than the Cauchy step."""
+        s = np.zeros(self.g.size)
+        if self.face is None:
+            return Step(s, 0.0)
+        s[self.free], predicted = self.face.minimize(self.g[self.free], radius)
+        clipped = self._clip(s)
+        if (clipped == s).all():
+            return Step(s, predicted)
+        # At a saddle on a bound, only one sign of the direction may be open.
+        starts = self._step(clipped), self._cauchy(radius), self._step(self._clip(-s))
+        step = max(starts, key=lambda start: start.predicted)
+        for _ in range(FACES):
+            step, done = self._minimize_on_face(step, radius)
+            if done:
+                break
+        return step
+
+    def _cauchy(self, radius: float) -> Step:
+        """Search the projected path of steepest descent."""
+        d = np.where(self.free, -self.g, 0.0)
+        slope = norm(d)
+        if not slope > 0:
+            return Step(d, 0.0)
+        d /= slope
+        curvature = dot(d, self.B.times(d))
+        t = slope / curvature if curvature * radius > slope else radius
+        step = self._step(self._clip(t * d))
+        for _ in range(TRIALS):
+            if step.predicted >= -DECREASE * dot(self.g, step.s):
+                break
+            t /= 4
+            step = self._step(self._clip(t * d))
+        for _ in range(TRIALS):  # the bounds may have cut off the stiff or the long part of d
+            t *= 4
+            longer = self._step(self._clip(t * d))
+            if not (longer.predicted > step.predicted and norm(longer.s) <= radius):
+                break
+            step = longer
+        return step
+
+    def _minimize_on_face(self, step: Step, radius: float) -> tuple[Step, bool]:
+        """Improve a step in the variables that it leaves free; say whether that is the last."""
+        s = step.s
+        free = (self.lower < s) & (s < self.upper)
+        held = np.where(free, 0.0, s)
+        used = norm(held) / radius
+        face = self._restricted(free)
+        if face is None or used >= 1:
+            return step, True
+        g = self.g + self.B.times(held) if used else self.g
+        target = held.copy()
+        target[free] = face.minimize(g[free], radius * math.sqrt(1 - used * used)).s
+        clipped = self._clip(target)
+        inside = bool((clipped == target).all())
+        trial = self._step(clipped)
+        if trial.predicted > step.predicted:
+            return trial, inside
+        return (step, True) if inside else self._search(step, target - s)
+
+    def _search(self, step: Step, d: Vector) -> tuple[Step, bool]:
+        """Backtrack along the projection of d, no further than to the first bound that it meets."""
+        ahead = np.where(d > 0, self.upper, self.lower)
+        reach = np.where(d != 0, (ahead - step.s) / d, math.inf)
+        first, t = float(reach.min()), 1.0
+        for _ in range(TRIALS):
+            t = max(t / 4, first)
+            trial = self._step(np.where(reach <= t, ahead, self._clip(step.s + t * d)))
+            if trial.predicted > step.predicted:
+                return trial, False
+            if t == first:
+                break
+        return step, True

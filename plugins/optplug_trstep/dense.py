@@ -1,0 +1,43 @@
+"""A dense matrix, factorised by LAPACK."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from optplug import Vector
+from optplug_trstep.curvature import Solve, generic_vector
+from optplug_trstep.exact import Factorable
+
+
+class Dense(Factorable):
+    """A symmetric array, which must not change while this object is in use."""
+
+    def __init__(self, B: Vector) -> None:
+        # LAPACK takes columns; of a symmetric matrix, the transpose is that order for free.
+        self.B = B if B.flags.f_contiguous else B.T
+
+    def times(self, v: Vector) -> Vector:
+        return self.B.dot(v)
+
+    def restricted(self, free: Any) -> Dense:
+        return Dense(self.B.T.compress(free, 0).compress(free, 1))
+
+    def factor(self, shift: float) -> Solve | None:
+        A = self.B.copy("F")
+        if shift:
+            A.ravel("F")[:: len(A) + 1] += shift
+        L, failed = lapack.dpotrf(A, 1, 0, 1)
+        return None if failed else lambda v: lapack.dpotrs(L, v, 1)[0]
+
+    def lowest(self) -> tuple[float, Vector]:
+        values, vectors, found, _, failed = lapack.dsyevr(self.B, range="I", il=1, iu=1, lower=1)
+        if failed or not found:
+            z = generic_vector(len(self.B))
+            return float(z @ self.times(z)), z
+        return float(values[0]), np.ascontiguousarray(vectors[:, 0])
+
+    def bound(self) -> float:
+        return lapack.dlange("1", self.B)

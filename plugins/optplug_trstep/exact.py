@@ -1,0 +1,142 @@
+"""The subproblem by factorisation: Moré and Sorensen's iteration on the shift, with the hard case.
+
+The step solves ``(B + λI)s = −g``, where ``B + λI`` is positive semidefinite, and either λ = 0 or
+the step ends on the boundary.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+from optplug import Vector
+from optplug_trstep.curvature import EPS, Solve, Step, dot, norm, to_boundary
+
+#: A step within this share of the radius is on the boundary; Moré and Sorensen's value.
+NEAR = 0.1
+#: The hard case may leave this share of the best reduction.
+SLACK = 0.1
+#: Curvature below this share of B's norm is rounding.
+ROUNDING = 8 * EPS
+#: A saddle's negative curvature is above this share; less may be the error of the Hessian.
+SADDLE = 1e-9
+#: Enough for a bisection in the logarithm across all floats, and then Newton's steps.
+FACTORISATIONS = 40
+
+
+class Factorable(ABC):
+    """A matrix for which shifted systems can be solved."""
+
+    @abstractmethod
+    def times(self, v: Vector) -> Vector:
+        """Return Bv."""
+
+    @abstractmethod
+    def factor(self, shift: float) -> Solve | None:
+        """Return a solver for ``B + shift·I``, or None if that is not positive definite."""
+
+    @abstractmethod
+    def lowest(self) -> tuple[float, Vector]:
+        """Return a low curvature ``zᵀBz``, ideally the lowest, and its unit vector z."""
+
+    @abstractmethod
+    def bound(self) -> float:
+        """Return a bound on the size of every eigenvalue."""
+
+    def is_indefinite(self) -> bool:
+        if self.factor(0.0) is not None:
+            return False
+        bound = self.bound()
+        return bound > 0 and self.factor(SADDLE * bound) is None
+
+    def minimize(self, g: Vector, radius: float) -> Step:
+        solve = self.factor(0.0)
+        if solve is None:
+            return self._minimize_nonconvex(g, radius)
+        shift, downhill = 0.0, -g
+        # From the left, Newton's steps rise monotonically to the root: they need no safeguard.
+        for _ in range(FACTORISATIONS):
+            s = solve(downhill)
+            length = norm(s)
+            if length <= (1 + NEAR) * radius:
+                return Step(s, 0.5 * (dot(downhill, s) + shift * length * length))
+            shift += _newton(solve, s, length, radius)
+            if not 0 < shift < math.inf or (solve := self.factor(shift)) is None:
+                break
+        return self._minimize_nonconvex(g, radius)
+
+    def _minimize_nonconvex(self, g: Vector, radius: float) -> Step:
+        """Search a bracket of shifts, keeping a direction z of low curvature for the hard case."""
+        bound, (curvature, z) = self.bound(), self.lowest()
+        tiny = ROUNDING * bound
+        low, high = max(-curvature, 0.0), norm(g) / radius + 1.01 * bound
+        shift = low + max(abs(dot(z, g)) / radius, tiny, 1e-3 * low)
+        best = self._cauchy(g, radius)
+        for _ in range(FACTORISATIONS if 0 < high < math.inf else 0):
+            solve = self.factor(shift)
+            if solve is None:
+                low, proposal = shift, -1.0
+            else:
+                s = solve(-g)
+                length = norm(s)
+                step = Step(s, 0.5 * (shift * length * length - dot(g, s)))
+                if abs(length - radius) <= NEAR * radius:
+                    return step
+                proposal = shift + _newton(solve, s, length, radius)
+                if length < radius:
+                    high = shift
+                    z, curvature = self._inverse_iteration(solve, z)
+                    low = max(low, -curvature)
+                    if curvature < -tiny:
+                        step, loss = _hard_case(step, z, radius, shift, curvature)
+                        if loss <= SLACK * step.predicted:
+                            return step
+                    elif shift <= 4 * tiny:  # singular: the null space gains nothing
+                        return step
+                    best = max(best, step, key=lambda each: each.predicted)
+                else:
+                    low = shift
+            floor = max(low, tiny)
+            if not low < proposal < high:
+                proposal = math.sqrt(floor) * math.sqrt(high)
+            if high - low <= tiny or proposal == shift:
+                break
+            shift = proposal
+        return best
+
+    def _inverse_iteration(self, solve: Solve, z: Vector) -> tuple[Vector, float]:
+        for _ in range(2):
+            z = solve(z)
+            z /= norm(z)
+        return z, dot(z, self.times(z))
+
+    def _cauchy(self, g: Vector, radius: float) -> Step:
+        """Return the best step along −g: the least that convergence needs."""
+        slope = norm(g)
+        if not slope > 0:
+            return Step(0.0 * g, 0.0)
+        d = g / -slope
+        curvature = dot(d, self.times(d))
+        t = slope / curvature if curvature * radius > slope else radius
+        return Step(t * d, t * (slope - 0.5 * t * curvature))
+
+
+def _newton(solve: Solve, s: Vector, length: float, radius: float) -> float:
+    """Return Newton's change of λ for the equation ``1/‖s(λ)‖ = 1/radius``."""
+    if not 0 < length < math.inf:
+        return math.nan
+    u = s / length
+    softness = dot(u, solve(u))
+    return (length / radius - 1) / softness if softness > 0 else math.nan
+
+
+def _hard_case(
+    step: Step, z: Vector, radius: float, shift: float, curvature: float
+) -> tuple[Step, float]:
+    """Extend a step to the boundary along z; return it, and the most that it can fall short."""
+    s = step.s
+    z = z if dot(s, z) >= 0 else -z
+    t = to_boundary(s, z, radius)
+    loss = 0.5 * t * t * (curvature + shift)
+    gain = t * (shift * dot(s, z) - 0.5 * t * curvature)
+    return Step(s + t * z, step.predicted + gain), loss
