@@ -1,0 +1,86 @@
+"""SciPy's own solvers as methods, named ``scipy_lbfgsb``, ``scipy_slsqp`` and so on."""
+
+from __future__ import annotations
+
+import scipy
+
+import optplug
+from optplug_scipy.solvers import searches
+from optplug_scipy.solvers.local import ENDLESS, Local, Options
+
+__all__: list[str] = []
+
+_BOX, _ALL = ("bounds",), ("bounds", "linear", "nonlinear")
+#: A step or a radius at which nothing is left to gain.
+_TINY = 1e-14
+_TRUST = {"gtol": 1e-150, "max_trust_radius": 1e100}
+
+_LOCAL = {
+    "bfgs": Local("BFGS", {"gtol": 0}, dense=True, finite=True),
+    "cg": Local("CG", {"gtol": 0}, finite=True),
+    "lbfgsb": Local("L-BFGS-B", {"ftol": 0, "gtol": 0, "maxfun": ENDLESS}, 1, _BOX, finite=True),
+    "tnc": Local("TNC", {"ftol": 0, "xtol": 0, "gtol": 0, "maxfun": ENDLESS}, 1, _BOX, finite=True),
+    "slsqp": Local("SLSQP", {"ftol": _TINY}, 1, _ALL, dense=True),
+    "newton_cg": Local("Newton-CG", {"xtol": 0}, 2, finite=True),
+    "trust_ncg": Local("trust-ncg", _TRUST, 2),
+    "trust_krylov": Local("trust-krylov", _TRUST, 2),
+    "trust_exact": Local("trust-exact", _TRUST, 2, dense=True),
+    "trust_constr": Local(
+        "trust-constr", {"gtol": 0, "xtol": _TINY, "barrier_tol": _TINY}, 2, _ALL
+    ),
+    "nelder_mead": Local(
+        "Nelder-Mead",
+        {"xatol": _TINY, "fatol": float("inf"), "maxfev": ENDLESS},
+        0,
+        _BOX,
+        dense=True,
+    ),
+    "powell": Local(
+        "Powell",
+        {"xtol": 1e-10, "ftol": _TINY, "maxfev": ENDLESS},
+        0,
+        _BOX,
+        dense=True,
+        finite=True,
+    ),
+    "cobyla": Local("COBYLA", {"tol": 1e-12, "maxiter": 100_000}, 0, _ALL, dense=True),
+}
+if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 14):
+    _LOCAL["cobyqa"] = Local(
+        "COBYQA", {"final_tr_radius": 1e-12, "maxfev": ENDLESS}, 0, _ALL, dense=True
+    )
+
+_GLOBAL = [
+    (searches.Search("differential_evolution", searches.evolution), (*_ALL, "integers")),
+    (searches.Search("dual_annealing", searches.annealing), _BOX),
+    (searches.Search("basinhopping", searches.hopping), _BOX),
+    (searches.Search("direct", searches.rectangles), _BOX),
+]
+
+
+@optplug.hookimpl
+def optplug_methods() -> list[optplug.Method]:
+    """Return a method for each solver that this version of SciPy has."""
+    local = [
+        optplug.Method(
+            f"scipy_{name}",
+            solver.iterate,
+            Options,
+            solver.handles,
+            solver.derivatives,
+            resumable=True,
+            summary=f"SciPy's {solver.name}.",
+        )
+        for name, solver in _LOCAL.items()
+    ]
+    return local + [
+        optplug.Method(
+            f"scipy_{search.name}",
+            search.iterate,
+            Options,
+            handles,
+            is_global=True,
+            summary=f"SciPy's {search.name}, then a local polish.",
+        )
+        for search, handles in _GLOBAL
+    ]
