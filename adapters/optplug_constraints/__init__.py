@@ -19,7 +19,10 @@ def _has_scaling(problem: Problem, method: Method) -> bool:
 
 
 def _has_unhandled_fixed(problem: Problem, method: Method) -> bool:
-    if not problem.bounded or "fixed" in method.handles:
+    # The augmented Lagrangian measures each variable's size, and a fixed one has none.
+    if not problem.bounded or (
+        "fixed" in method.handles and not _has_unhandled_rows(problem, method)
+    ):
         return False
     return bool((problem.lower == problem.upper).any())
 
@@ -35,10 +38,14 @@ def _wants_stack(problem: Problem, method: Method) -> bool:
 
 
 def _has_unhandled_rows(problem: Problem, method: Method) -> bool:
-    if not problem.m or not problem.n:
+    handles = method.handles
+    if not problem.m or (problem.integer is not None and "integers" not in handles):
         return False
-    missing = problem.features.difference(method.handles, ["bounds"] if method.stacked else [])
-    return bool(missing) and "integers" not in missing
+    return bool(
+        (problem.linear and "linear" not in handles)
+        or (problem.nonlinear and "nonlinear" not in handles)
+        or (problem.bounded and "bounds" not in handles and not method.stacked)
+    )
 
 
 def _has_unhandled_bounds(problem: Problem, method: Method) -> bool:
