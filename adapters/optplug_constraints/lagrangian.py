@@ -11,10 +11,16 @@ from typing import Any
 import numpy as np
 
 from optplug import Method, Point, Problem, State, Status, Stop, Vector, steps
-from optplug_constraints.correction import correct, excess, violation
+from optplug_constraints.correction import correct, violation
 from optplug_constraints.link import Proceed, Run
 from optplug_constraints.merit import Merit
 from optplug_constraints.units import Units, is_defined, measure, nudge
+from optplug_constraints.verdicts import (
+    has_gone_far,
+    is_endless,
+    is_least_violation,
+    is_nearly_feasible,
+)
 
 # Penalties, residuals and gradients are all in the measured `Units`.
 FIRST_PENALTY = 10.0
@@ -28,8 +34,6 @@ FIRST_ACCURACY, LAST_ACCURACY = 1e-2, 1e-14
 RUNAWAY = 100.0
 #: Below this residual the active rows are taken as known, and the point is offered for checking.
 NEAR = 1e-4
-#: A violation is at a local minimum if its gradient is this small beside it.
-STATIONARY = 1e-6
 #: Rounds without a better residual after which the run ends.
 PATIENCE = 5
 #: How much of its box a global method keeps from one round to the next.
@@ -43,26 +47,27 @@ def method_of_multipliers(problem: Problem, method: Method, options: Any, procee
     yield State(point, y, settled=problem.multipliers is not None)
     if (start := _defined_start(problem, point)) is None:
         return Stop(Status.NAN)
-    point, units, schedule = start, measure(problem, start, y, None), _Schedule()
+    point, units, schedule = start, measure(problem, start), _Schedule()
     rounds = _Rounds(problem, method, options)
     while True:
         merit = Merit(problem, y, schedule.penalty, units, rounds.scale(units))
         end = yield from rounds.minimise(merit, point, schedule)
-        if end.status is Status.UNBOUNDED and _is_nearly_feasible(problem, end.point, units):
+        if is_endless(problem, point, end.point, units):
             return Stop(Status.UNBOUNDED, state=State(end.point))
         if end.status is Status.UNBOUNDED or not is_defined(end.point):
             if not schedule.stiffen():
                 return Stop(message="No penalty kept the method near the constraints.")
             continue
         point, y = end.point, merit.multipliers(end.point)
-        units = measure(problem, point, y, units)
+        if not units.hold_at(point.x):
+            units = measure(problem, point, units)
         residual = float(np.abs(merit.residual(point.rows) / units.rows).max())
         state = State(point, y, settled=True, penalty=schedule.penalty)
         if residual <= NEAR and problem.integer is None:
             state.point, state.multipliers = correct(problem, point, y, units)
         yield state
-        if schedule.is_stuck(residual) and _is_least_violation(problem, point, units):
-            if schedule.escaped:
+        if schedule.is_stuck(residual) and is_least_violation(problem, point, units):
+            if schedule.escaped or problem.nonlinear is None:
                 return Stop(Status.INFEASIBLE, _LOCAL if problem.nonlinear else "", State(point))
             # The violation may be at a saddle, or at a minimum that a fresh start avoids.
             point, y = _escape(problem, point, units), np.zeros(problem.m)
@@ -116,6 +121,24 @@ class _End:
     status: Status
 
 
+class _Watch:
+    """Notices a round that has met its rounding errors, far sooner than the driver would."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.lowest, self.flattest, self.improved = problem, math.inf, math.inf, 0
+
+    def is_idle(self, state: State) -> bool:
+        """Whether the value and the gradient have both long stopped falling."""
+        point = state.point
+        if point.f < self.lowest - 1e-14 * abs(point.f):
+            self.lowest, self.improved = point.f, state.iteration
+            return False
+        slope = np.abs(self.problem.project(point.x - point.g) - point.x).max()
+        if slope < 0.9 * self.flattest:
+            self.flattest, self.improved = slope, state.iteration
+        return state.iteration - self.improved > 20 + self.problem.n
+
+
 class _Rounds:
     """Runs the method on one subproblem after another."""
 
@@ -136,16 +159,25 @@ class _Rounds:
         problem, method, units = self.problem, self.method, merit.units
         gtol = schedule.accuracy if method.derivatives and not method.is_global else None
         options = dataclasses.replace(self.options, gtol=gtol, norm=math.inf, maxiter=self.maxiter)
-        states = steps(merit.subproblem(start, *self._box(start.x)), method, options)
+        subproblem = merit.subproblem(start, *self._box(start.x))
+        states = steps(subproblem, method, options)
         ceiling = RUNAWAY * max(violation(problem, start, units), 1.0)
+        watch = _Watch(subproblem)
         try:
             while True:
                 state = next(states)
                 point = merit.link.behind(state.point)
                 if state.iteration:
                     far = not method.is_global and violation(problem, point, units) > ceiling
-                    if far and not _is_nearly_feasible(problem, point, units):
+                    if far and not is_nearly_feasible(problem, point, units):
                         return _End(point, Status.UNBOUNDED)
+                    if has_gone_far(start, point, units) and is_endless(
+                        problem, start, point, units
+                    ):
+                        return _End(point, Status.UNBOUNDED)
+                    if gtol and watch.is_idle(state):
+                        problem.refine_differences()
+                        return _End(point, Status.STALLED)
                     info = state.info | {"penalty": schedule.penalty}
                     yield State(point, merit.multipliers(point), settled=False, **info)
         except StopIteration as end:
@@ -177,21 +209,3 @@ def _defined_start(problem: Problem, point: Point) -> Point | None:
 def _escape(problem: Problem, point: Point, units: Units) -> Point:
     near = problem.point(nudge(problem, point.x, units.x))
     return near if problem.integer is None and is_defined(near) else point
-
-
-def _is_nearly_feasible(problem: Problem, point: Point, units: Units) -> bool:
-    """Whether a point far out violates each row by little beside the row's terms there."""
-    with np.errstate(all="ignore"):
-        terms = abs(point.jacobian) @ np.abs(point.x) + units.rows
-        return bool((np.abs(excess(problem, point)) < 1e-8 * terms).all())
-
-
-def _is_least_violation(problem: Problem, point: Point, units: Units) -> bool:
-    """Whether the rows are violated, and no small step within the bounds would help."""
-    v = excess(problem, point) / units.rows
-    worst = np.abs(v).max()
-    if not worst > 1e-8:
-        return False
-    descent = -((v / (worst * units.rows)) @ point.jacobian) * units.x
-    step = (problem.project(point.x + descent * units.x) - point.x) / units.x
-    return bool(np.abs(step).max() <= STATIONARY)

@@ -6,27 +6,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optplug import Point, Problem, Vector
+from optplug import Matrix, Point, Problem, Vector
 from optplug_constraints.matrices import column_maxima, is_finite, rescale, row_norms
 
 #: The probe of curvature moves this share of each size: long enough for differenced gradients.
 _PROBE = 1e-3
 #: Between two measurements, the magnitude of a variable falls by at most this factor.
 _MEMORY = 0.1
+#: Units stay the same within this share of each size, so that late rounds have the same weights.
+_NEAR = 0.1
 
 
 @dataclass(frozen=True)
 class Units:
-    """Moving a variable by about `x` changes the Lagrangian by up to `f` and the rows by `rows`."""
+    """Moving a variable by about `x` changes the objective by up to `f` and the rows by `rows`."""
 
     x: Vector
     f: float
     rows: Vector
-    #: How large the variables have lately been.
+    #: Where they were measured, and how large the variables had lately been.
+    place: Vector
     magnitude: Vector
 
+    def hold_at(self, x: Vector) -> bool:
+        """Whether `x` is so near to where the units were measured that they need no change."""
+        return bool((np.abs(x - self.place) <= _NEAR * self.x).all())
 
-def measure(problem: Problem, point: Point, y: Vector, before: Units | None) -> Units:
+
+def measure(problem: Problem, point: Point, before: Units | None = None) -> Units:
     """Return the units at `point`, for one more gradient and Jacobian.
 
     A variable's size is its magnitude or, if that is small, the least change of it that matters
@@ -45,16 +52,18 @@ def measure(problem: Problem, point: Point, y: Vector, before: Units | None) -> 
         known = size < np.inf
         size = np.where(known, size, size[known].max() if known.any() else 1.0)
 
-        slope = np.abs(point.g) + np.abs(y) @ abs(J)
-        curvature, bend = _probe(problem, point, y, size)
+        slope, (change, bend) = np.abs(point.g), probe(problem, point, size)
+        curvature = np.abs(change) / size
         span = np.minimum(magnitude, size) if (magnitude * (slope + curvature)).any() else size
         f = float((span * (slope + curvature * span)).max())
         if f > 0:
             size = np.minimum(size, np.maximum(span, np.minimum(f / slope, np.sqrt(f / curvature))))
     size = np.exp2(np.round(np.log2(size)))  # dividing by a power of two is exact
-    rows = row_norms(rescale(J, None, size)) + row_norms(rescale(bend, None, size)) / 2
+    # A row that is flat here, such as a ball's at its centre, still bends on the way to its limit.
+    bent = np.minimum(row_norms(rescale(bend, None, size)), gap)
+    rows = np.maximum(row_norms(rescale(J, None, size)), bent)
     rows = np.where(rows > 0, rows, np.where((gap > 0) & (gap < np.inf), gap, 1.0))
-    return Units(size, f or (before.f if before else 1.0), rows, magnitude)
+    return Units(size, f or (before.f if before else 1.0), rows, point.x, magnitude)
 
 
 def nudge(problem: Problem, x: Vector, reach: Vector) -> Vector:
@@ -72,11 +81,9 @@ def is_defined(point: Point) -> bool:
     return bool(np.isfinite(point.g).all()) and is_finite(point.jacobian)
 
 
-def _probe(problem: Problem, point: Point, y: Vector, size: Vector) -> tuple[Vector, Vector]:
-    """Return the Lagrangian's curvature by variable, and the Jacobian's change over `size`."""
+def probe(problem: Problem, point: Point, size: Vector) -> tuple[Vector, Matrix]:
+    """Return how the gradient and the Jacobian change as the variables move by their `size`."""
     near = problem.point(nudge(problem, point.x, _PROBE * size))
     if not is_defined(near):
         return np.zeros(problem.n), 0 * point.jacobian
-    bend = (near.jacobian - point.jacobian) / _PROBE
-    change = np.abs(near.g - point.g) / _PROBE + np.abs(y) @ abs(bend)
-    return change / size, bend
+    return (near.g - point.g) / _PROBE, (near.jacobian - point.jacobian) / _PROBE

@@ -1,0 +1,56 @@
+"""The evidence on which the method of multipliers calls a problem infeasible or unbounded."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optplug import Point, Problem
+from optplug_constraints.correction import excess
+from optplug_constraints.units import Units, probe
+
+#: A violation below this share of the row's terms, or of its unit, is none.
+_FEASIBLE = 1e-8
+#: A violation is at a local minimum if its gradient is this small beside the gradient's terms.
+_STATIONARY = 1e-6
+#: A move of this many units is a ray: its direction is then exact enough to be followed.
+_RAY = 1e9
+#: The multiples of such a move at which the objective must still be falling.
+_BEYOND = (1e1, 1e4, 1e10, 1e20)
+
+
+def is_nearly_feasible(problem: Problem, point: Point, units: Units) -> bool:
+    """Whether a point far out violates each row by little beside the row's terms there."""
+    with np.errstate(all="ignore"):
+        terms = abs(point.jacobian) @ np.abs(point.x) + units.rows
+        return bool((np.abs(excess(problem, point)) < _FEASIBLE * terms).all())
+
+
+def has_gone_far(start: Point, end: Point, units: Units) -> bool:
+    """Whether the move from `start` to `end` is long enough to be a ray."""
+    return bool((np.abs(end.x - start.x) > _RAY * units.x).any())
+
+
+def is_endless(problem: Problem, start: Point, end: Point, units: Units) -> bool:
+    """Whether the objective falls without end along the feasible ray from `start` through `end`."""
+    fall = start.f - end.f
+    if not (fall > 0 and has_gone_far(start, end, units)):
+        return False
+    for t in _BEYOND:
+        far = problem.point(problem.project(start.x + t * (end.x - start.x)))
+        if not (is_nearly_feasible(problem, far, units) and start.f - far.f > t * fall / 2):
+            return False
+    return True
+
+
+def is_least_violation(problem: Problem, point: Point, units: Units) -> bool:
+    """Whether the rows are violated, and no variable can lessen that within its bounds."""
+    v = excess(problem, point) / units.rows
+    worst = np.abs(v).max()
+    if not worst > _FEASIBLE:
+        return False
+    descent = -(v / (worst * units.rows)) @ point.jacobian
+    terms = ((v != 0) / units.rows) @ (abs(point.jacobian) + abs(probe(problem, point, units.x)[1]))
+    room = np.where(descent > 0, problem.upper - point.x, point.x - problem.lower)
+    with np.errstate(invalid="ignore"):
+        held = np.abs(descent) * room <= _STATIONARY * worst
+    return bool((held | (np.abs(descent) <= _STATIONARY * terms)).all())
