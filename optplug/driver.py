@@ -185,7 +185,8 @@ class _Solve:
         if not self.method.derivatives or not math.isfinite(state.point.f):
             return False
         if self.problem.differenced:
-            return status not in _SPENT and self.options.maxfev is None
+            affordable = status not in _SPENT and self.options.maxfev is None
+            return affordable and self.problem.integer is None
         return status is not Status.INTERRUPTED
 
     def close(self, result: Result | None) -> None:

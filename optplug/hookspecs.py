@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import pluggy
 
@@ -51,6 +51,11 @@ def optplug_readers() -> Mapping[str, Callable[[Path], Problem]]:
 @hookspec
 def optplug_observe(problem: Problem, method: Method, options: Options) -> Observer | None:
     """Return an observer for the solve that is starting, or None."""
+
+
+@hookspec(firstresult=True)
+def optplug_answer_nl(path: Path, method: str, options: Mapping[str, Any]) -> Result | None:
+    """Solve the ``.nl`` file at `path`, and write AMPL's ``.sol`` file beside it."""
 
 
 @hookspec(historic=True)

@@ -110,7 +110,7 @@ class _Run:
     def __init__(self, problem: Problem, method: Method, options: Options, limit: float) -> None:
         self.problem, self.method, self.limit = problem, method, limit
         self.judge = Judge(problem, method, options)
-        self.iteration = -1
+        self.iteration, self.unmoved = -1, 0
         self.best: State | None = None
         self.first_value, self.floor = math.nan, -math.inf
         #: Whether the method passed on the outcome of a run inside it, restarts and all.
@@ -118,8 +118,8 @@ class _Run:
 
     def follow(self, states: Iterator[State]) -> Generator[State, None, Outcome]:
         """Yield the method's states until something ends them."""
-        judge, local = self.judge, not self.method.is_global
-        state, unmoved = None, 0
+        state = None
+        self.unmoved = 0
         try:
             while True:
                 previous = state
@@ -128,21 +128,28 @@ class _Run:
                 except StopIteration as end:
                     return self.conclude(state, end.value)
                 self.admit(state)
-                settled, state.settled = state.settled, False  # an enclosing run need not check
+                # A state that comes from a run inside this one is watched there.
+                watch = not (state._watched or self.method.is_global)
+                state._watched = True
                 yield state
-                point = state.point
-                if local and (status := self.trouble(point, first=previous is None)):
-                    return Outcome(status, state=self.best if status is Status.NAN else state)
-                if local and (verdict := judge.watch(state, settled)):
-                    status = Status.SOLVED if verdict.solved else Status.STALLED
-                    return Outcome(status, state=state, verdict=verdict)
+                if watch and (outcome := self.watch(state, previous)):
+                    return outcome
                 if self.iteration >= self.limit:
                     return Outcome(Status.ITERATION_LIMIT, state=self.best)
-                unmoved = unmoved + 1 if local and _same_place(state, previous) else 0
-                if unmoved >= STALL or judge.hopeless:
-                    return self.conclude(state, None)
         finally:
             getattr(states, "close", int)()
+
+    def watch(self, state: State, previous: State | None) -> Outcome | None:
+        """Return the outcome if a local method's run ends at `state`."""
+        if status := self.trouble(state.point, first=previous is None):
+            return Outcome(status, state=self.best if status is Status.NAN else state)
+        if verdict := self.judge.watch(state):
+            status = Status.SOLVED if verdict.solved else Status.STALLED
+            return Outcome(status, state=state, verdict=verdict)
+        self.unmoved = self.unmoved + 1 if _same_place(state, previous) else 0
+        if self.unmoved >= STALL or self.judge.hopeless:
+            return self.conclude(state, None)
+        return None
 
     def admit(self, state: State) -> None:
         if not isinstance(state, State) or not isinstance(state.point, Point):
@@ -192,7 +199,7 @@ class _Run:
             return stop
         if stop.status not in (Status.STALLED, Status.SOLVED):
             return Outcome(stop.status, stop.message, state, stop.info)
-        best = self.best or state
+        best = state if stop.state else self.best or state
         if not state.point.f < math.inf and not best.point.f < math.inf:
             return Outcome(Status.NAN, stop.message, state, stop.info)
         falling = state.point.f <= self.floor or (self.best and self.diverged(state.point))

@@ -38,9 +38,10 @@ class _Paired:
     def __call__(self, x: Vector) -> Any:
         both = self.function(x)
         try:
-            value, self.latest = both
+            value, gradient = both
         except (TypeError, ValueError):
             raise ValueError("with jac=True, the objective must return (value, gradient)") from None
+        self.latest = gradient
         return value
 
     def gradient(self, x: Vector) -> Any:

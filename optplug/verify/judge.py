@@ -40,11 +40,12 @@ class Judge:
         """Whether `point` meets the constraints to the run's tolerance."""
         return not self.problem.m or kkt.is_feasible(self.problem, point, self.options.tol)
 
-    def watch(self, state: State, settled: bool | None) -> Verdict | None:
+    def watch(self, state: State) -> Verdict | None:
         """Return a verdict if the run should end or start again at `state`, else None."""
         if self._anchor is None:
             self._anchor = state
             self.smooth.first_value = state.point.f
+        settled = state.settled
         if settled is False:
             return None
         if self.by_multipliers:

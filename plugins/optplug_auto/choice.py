@@ -1,0 +1,40 @@
+"""Which methods suit a problem, in order, and why."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from optplug import Problem, Quadratic
+
+
+class Choice(NamedTuple):
+    """The methods to try, and the reason for the first."""
+
+    methods: tuple[str, ...]
+    reason: str
+
+
+#: Beyond this many variables and rows, an augmented Lagrangian is too slow to be a second chance.
+SECOND_CHANCE = 2000
+
+
+def choose(problem: Problem) -> Choice:
+    """Pick by structure, then by derivatives, then by size."""
+    objective = problem.objective
+    if problem.integer is not None:
+        return Choice(("ipo",), "some variables are integers")
+    if isinstance(objective, Quadratic) and problem.nonlinear is None:
+        kind = "quadratic" if objective.P.nnz else "linear"
+        return Choice(_constrained(problem), f"this is a {kind} program")
+    if problem.m:
+        return Choice(_constrained(problem), "there are constraints")
+    if objective.hessian or objective.hessian_product or objective.hessian_update is not None:
+        return Choice(("trstep", "mscg", "neural"), "there are second derivatives")
+    return Choice(("mscg", "trstep"), "there are no constraints and no second derivatives")
+
+
+def _constrained(problem: Problem) -> tuple[str, ...]:
+    if problem.n + problem.m > SECOND_CHANCE:
+        return ("neural",)
+    exact = problem.objective.hessian is not None
+    return ("neural", "trstep", "mscg") if exact else ("neural", "mscg")

@@ -1,0 +1,78 @@
+"""Runs the chosen methods in turn, each from the best point of those before it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Generator
+
+from optplug import Options, Problem, State, Status, Stop, get_method, steps
+from optplug_auto.choice import choose
+
+#: A method that has others waiting gets this many iterations, and as many again for 50 variables.
+TURN = 1000
+#: Points that are this feasible are compared by value.
+FEASIBLE = 1e-8
+
+
+def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
+    """Pick a method from the problem's structure, size and derivatives."""
+    names, reason = choose(problem)
+    turn = TURN + TURN * problem.n // 50 if len(names) > 1 else None
+    queue = [(name, turn) for name in names]
+    tried: list[str] = []
+    best: Stop | None = None
+    for name, limit in queue:
+        tried.append(name)
+        stop = yield from _run(name, _from_best(problem, best), options, limit)
+        if best is None or _is_final(problem, stop) or _improves(stop, best):
+            best = stop
+        if _is_final(problem, stop):
+            break
+        if stop.status is Status.ITERATION_LIMIT and limit and len(queue) == len(names):
+            queue.append((name, None))  # it was only slow, so it may finish if the others fail
+    assert best is not None
+    story = f"auto chose {names[0]} because {reason}"
+    if len(tried) > 1:
+        story += f", then went on with {' and '.join(tried[1:])}"
+    message = f"{best.message} {story}.".strip()
+    return dataclasses.replace(best, message=message, info=best.info | {"chosen": tried[-1]})
+
+
+def _run(
+    name: str, problem: Problem, options: Options, limit: int | None
+) -> Generator[State, None, Stop]:
+    method = get_method(name)
+    states = steps(problem, method, method.configure(options, maxiter=limit or options.maxiter))
+    while True:
+        try:
+            state = next(states)
+        except StopIteration as end:
+            stop: Stop = end.value
+            return stop
+        state.info["chosen"] = name  # a run that the driver ends never reaches our message
+        yield state
+
+
+def _is_final(problem: Problem, stop: Stop) -> bool:
+    """Whether no other method could change the answer."""
+    if stop.status is Status.INFEASIBLE:  # with nonlinear rows, that is only a local finding
+        return problem.nonlinear is None
+    if stop.status is Status.NAN:
+        return not problem.m
+    return stop.status in (Status.SOLVED, Status.UNBOUNDED)
+
+
+def _improves(stop: Stop, best: Stop) -> bool:
+    assert stop.state is not None and best.state is not None
+    new, old = stop.state.point, best.state.point
+    if old.violation > FEASIBLE:  # a finding of infeasibility stands until a point refutes it
+        enough = FEASIBLE if best.status is Status.INFEASIBLE else old.violation
+        return new.violation <= enough
+    return new.violation <= FEASIBLE and new.f <= old.f
+
+
+def _from_best(problem: Problem, best: Stop | None) -> Problem:
+    """Start at the best point, unless that is a trap from which the constraints cannot be met."""
+    if best is None or best.state is None or best.status in (Status.INFEASIBLE, Status.NAN):
+        return problem
+    return problem.starting_at(best.state.point.x)
