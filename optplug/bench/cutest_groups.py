@@ -133,7 +133,8 @@ class Groups:
     def _arguments(self, x: Array, order: int) -> tuple[Array, Array, list[Array]]:
         """The groups' arguments a, with the elements' gradients and Hessians up to `order`."""
         z = self._M @ x
-        stacked, slopes, curvatures = np.empty(self._AW.shape[1]), np.empty(len(z)), []
+        stacked, slopes = np.empty(self._AW.shape[1]), np.empty(len(z))
+        curvatures: list[Array] = []
         stacked[: self.n] = x
         for inputs, outputs, batch in self._inner:
             out = batch(order, z[inputs].reshape(-1, len(batch.members)))

@@ -42,7 +42,8 @@ class Report:
 
     @property
     def profiled(self) -> Sequence[str]:
-        enough = len({record.case for record in self.records}) >= FEWEST_PROFILED
+        cases, solvers = {r.case for r in self.records}, {r.solver for r in self.records}
+        enough = len(cases) >= FEWEST_PROFILED and len(solvers) > 1
         return [
             m for m in self.suite.ratios if enough and any(m in r.measures for r in self.records)
         ]

@@ -19,9 +19,11 @@ from pathlib import Path
 from time import process_time
 from typing import Any
 
+from scipy.optimize import OptimizeWarning
+
 from optplug.bench.records import Record
 from optplug.bench.suite import Answer, Suite, find_suite
-from optplug.bench.trial import OverBudget, Trial
+from optplug.bench.trial import OverBudget, Trial, parse_solver
 
 # CPU seconds for what is not the solver's: loading, compiling and checking.
 SET_UP = 600.0
@@ -55,7 +57,7 @@ class Allowance:
 
 @dataclass(frozen=True)
 class Refusal:
-    """The job says nothing about its solver: a package is missing, or the case did not load."""
+    """The job says nothing about its solver: a package, an option or the case is at fault."""
 
     message: str
 
@@ -77,9 +79,13 @@ class Worker:
         except Exception as error:
             return Refusal(f"Could not load {job.case}: {_describe(error)}")
         try:
-            return self._measure(suite, job)
-        except ModuleNotFoundError as error:
-            return Refusal(f"{job.solver} is left out: {error}.")
+            with warnings.catch_warnings():
+                # Ignored, a misspelt option would put the default's figures under another name.
+                for option in parse_solver(job.solver)[1]:
+                    warnings.filterwarnings("error", rf"Unknown solver options:[\w ,]*\b{option}\b")
+                return self._measure(suite, job)
+        except (ModuleNotFoundError, OptimizeWarning) as error:
+            return Refusal(f"{job.solver} is left out. {error}")
         except Exception as error:
             return job.record("error", message=_describe(error))
 

@@ -24,7 +24,7 @@ from optplug.bench.tables import cell_text, split
 from optplug.bench.trial import parse_solver
 from optplug.bench.worker import Job
 
-INCOMPLETE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+INCOMPLETE, INTERRUPTED = 1, 130
 # Into a pipe or a file, tables are not squeezed to a terminal's width.
 PIPE_WIDTH = 200
 
@@ -55,9 +55,8 @@ def run(args: argparse.Namespace) -> int:
         return 0
     try:
         return _benchmark(args)
-    except (ValueError, OSError, ModuleNotFoundError) as error:
-        print(f"optplug bench: {error}", file=sys.stderr)
-        return BAD_INPUT
+    except ModuleNotFoundError as error:
+        raise ValueError(f"{error}. Peers and problem sets come with the extra 'bench'.") from None
 
 
 def _benchmark(args: argparse.Namespace) -> int:
@@ -105,12 +104,14 @@ def _solvers(suite: Suite, args: argparse.Namespace) -> list[str]:
     if args.baseline and args.baseline not in solvers:
         solvers.append(args.baseline)
     for solver in solvers:
-        name = parse_solver(solver)[0]
+        name, options = parse_solver(solver)
         if name not in suite.peers:
             try:
-                optplug.get_method(name)
+                known = optplug.get_method(name).options.describe()
             except ValueError as error:
                 raise ValueError(f"{error} This suite's peers: {', '.join(suite.peers)}.") from None
+            for option in options.keys() & known.keys():  # the others may be the suite's
+                known[option].convert(options[option])
     return solvers
 
 

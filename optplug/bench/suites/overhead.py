@@ -31,7 +31,7 @@ class Rosenbrock:
         g[-1] = 0.0
         g *= 2
         g[1:] += valley
-        return f, g
+        return float(f), g
 
 
 def load(case: str, _: Any) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from optplug.bench.suites._minimize import scipy_peers, watched
 # Solved means that all but this share of the possible decrease is made.
 TOLERANCE = 1e-6
 # Each function has its only minimum, 0, at x = 1, and is convex or has one valley from x = 0.
-FUNCTIONS: dict[str, tuple[Callable[[Array], float], Callable[[Array], Array]]] = {
+FUNCTIONS: dict[str, tuple[Callable[[Array], Any], Callable[[Array], Array]]] = {
     "quadratic": (
         lambda x: np.cumsum(x - 1) @ np.cumsum(x - 1),
         lambda x: 2 * np.cumsum(np.cumsum(x - 1)[::-1])[::-1],

@@ -1,11 +1,11 @@
 import csv
-import json
 import re
 from html.parser import HTMLParser
 
 import pytest
 
-from optplug.bench import read_records
+from optplug.bench import Record, read_records
+from optplug.bench.records import append_records
 from optplug.cli import main
 
 UNRULY = """
@@ -140,8 +140,11 @@ def test_peak_memory_is_measured(unruly):
 def test_own_problems_give_a_safe_csv_and_report(bench, own):
     table, page = own.with_name("out.csv"), own.with_name("out.html")
     solvers = ["halving:maxiter=60", "BFGS", "SLSQP"]
-    code, _ = bench(own, "--solvers", *solvers, "--workers", 2, "--csv", table, "--html", page)
-    assert code == 0
+    misspelt = ["halving:maxitre=1", "BFGS:gtl=1"]
+    outputs = ("--csv", table, "--html", page)
+    code, printed = bench(own, "--solvers", *solvers, *misspelt, "--workers", 2, *outputs)
+    assert code == 1
+    assert [printed.count(f"{solver} is left out") for solver in misspelt] == [1, 1]
     with table.open(newline="") as file:
         solved = {(r["case"], r["solver"]): r["solved"] == "True" for r in csv.DictReader(file)}
     assert solved["'=1+1", solvers[0]]
@@ -160,12 +163,10 @@ def test_own_problems_give_a_safe_csv_and_report(bench, own):
 def test_an_interrupted_run_resumes_and_redo_runs_again(bench, own):
     path = own.with_name("r.jsonl")
     command = (own, "--solvers", "SLSQP", "--records", path)
-    bench(*command)
-    lines = path.read_text().splitlines(keepends=True)
-    marked = json.dumps(json.loads(lines[0]) | {"message": "kept"}) + "\n"
-    path.write_text(marked + lines[1] + lines[2][:40])
+    append_records(path, [Record("own.py", "=1+1", "SLSQP", 60.0, "finished", message="kept")])
+    path.write_text(path.read_text() + '{"version": 1, "suite": "ow')
     assert bench(*command)[0] == 0
-    assert len(path.read_text().splitlines()) == len(lines) == 5
+    assert len(path.read_text().splitlines()) == 5
     assert read_records(path)[0].message == "kept"
     bench(*command, "--redo", "SL*", "--cases", "=1+1")
     assert [r.message == "kept" for r in read_records(path)] == [False] * 5
@@ -189,6 +190,7 @@ def test_a_dask_cluster_runs_the_cases(bench, own):
         (["small", "--solvers", "lbfgs"], "L-BFGS-B"),
         (["small", "--solvers", "SLSQP:ftol"], "option=value"),
         (["small", "--solvers", "SLSQP", "--cases", "x*"], "No case matches"),
+        (["small", "--solvers", "mscg:maxiter=many"], "'maxiter' is 'many'"),
         (["small", "--workers", "0"], "--workers must be"),
         (["small", "--time-limit", "nan"], "--time-limit must be"),
         (["small", "--csv", "no/such/folder.csv"], "folder that exists"),
