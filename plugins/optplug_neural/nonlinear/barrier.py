@@ -17,10 +17,14 @@ TAU = 0.99
 PROGRESS, REMEMBERED = 0.9999, 4
 ADAPTIVE = True
 CORRECT = True
-GUARD = 0.0
+GUARD = 1e-2
 SIGMA_MIN = 1e-4
 START_FREE = True
 RETURN = 0.8
+HOLD = 1e-1
+NONCONVEX = 0.5
+STAGE_CORRECT = 0
+CEILING = 0.2
 
 
 class Barrier:
@@ -30,7 +34,7 @@ class Barrier:
         self.mu, self.adaptive = mu, adaptive and ADAPTIVE
         self.probing = self.adaptive and START_FREE
         self.errors: list[float] = []
-        self.greatest = np.inf
+        self.greatest, self.unsettled = np.inf, 0.0
 
     @property
     def tau(self) -> float:
@@ -48,14 +52,26 @@ class Barrier:
             primal, dual = affine.lengths(iterate, 1.0)
             reached = (site.gap + primal * affine.dgap) @ (iterate.z + dual * affine.dz) / box.count
             mu = mean * min(max((reached / mean) ** 3, SIGMA_MIN), 1.0)
-            mu = max(mu, min(self.mu, GUARD * iterate.residual))
+            self.unsettled = (abs(site.g @ affine.dv) + np.abs(iterate.y) @ np.abs(site.r)) / box.count
+            mu = max(mu, min(self.mu, GUARD * self.unsettled))
+            if newton.shift:
+                mu = max(mu, min(self.mu, NONCONVEX * mean))
             self.mu = min(max(mu, LEAST), self.greatest)
             if CORRECT and (CORRECT == 2 or newton.shift == 0):
                 force = box.force(site.gap, self.mu) - affine.dgap * affine.dz / site.gap
                 step = newton.step(iterate, force, site.r)
                 if min(step.lengths(iterate, 1.0)) >= min(primal, dual):
                     yield step, False
-        yield newton.step(iterate, box.force(site.gap, self.mu), site.r), True
+        plain = newton.step(iterate, box.force(site.gap, self.mu), site.r)
+        if STAGE_CORRECT and not self.probing and box.count and newton.shift == 0:
+            primal, dual = plain.lengths(iterate, 1.0)
+            if min(primal, dual) < 0.9:
+                weight = 1.0 if STAGE_CORRECT == 1 else primal * dual
+                step = newton.step(iterate, plain.force - weight * plain.dgap * plain.dz / site.gap, site.r)
+                p, d = step.lengths(iterate, 1.0)
+                if p * d > primal * dual and p >= primal:
+                    yield step, False
+        yield plain, True
 
     def _choose_mode(self, iterate: Iterate) -> None:
         error = iterate.error()
@@ -64,6 +80,7 @@ class Barrier:
             self.hold(iterate)
         elif not self.probing:
             while iterate.error(self.mu) <= STAGE * self.mu and self.mu > LEAST:
+                self.greatest = min(self.greatest, CEILING * self.mu)
                 if self.adaptive and progress:
                     self.probing = True
                     break
@@ -74,7 +91,8 @@ class Barrier:
     def hold(self, iterate: Iterate) -> None:
         """Stop probing, and keep μ near the mean of gap·z until its stage is solved."""
         if self.probing and iterate.z.size:
-            self.mu = max(LEAST, min(self.greatest, RETURN * float(iterate.site.gap @ iterate.z) / iterate.z.size))
+            mean = float(iterate.site.gap @ iterate.z) / iterate.z.size
+            self.mu = max(LEAST, min(self.greatest, max(RETURN * mean, min(FIRST, HOLD * self.unsettled))))
         self.probing = False
 
     def lower(self) -> None:

@@ -30,7 +30,9 @@ FEASIBLE = 1e-10
 FAR = 1e13
 #: A secant model that has not finished in this many steps gives way to differences.
 SECANT_STEPS = 100
-SHORT = 10
+SHORT = 5
+SHORT_ALPHA = 0.03
+GOAL = 0.1
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
@@ -53,7 +55,7 @@ class Flow:
         self.model = model = Model(problem, choose_scales(problem, point))
         site = start.interior_site(model, point, start.PUSH)
         self.hessian, self.newton = choose_hessian(model, site), Newton(model)
-        self.barrier, self.search = Barrier(), Search(site)
+        self.barrier, self.search = Barrier(adaptive=model.box.count > 0), Search(site)
         self.first = site
         self.near = max(NEAR, tol)
         self.short = 0
@@ -69,11 +71,12 @@ class Flow:
         """Yield each iterate, and near the end the polished points."""
         current = best = self.begin(self.first, np.ones(self.model.box.count))
         idle = count = 0
+        level = current.site.f
         while True:
             count += 1
             error = current.error()
             best, idle = (current, 0) if error < 0.9 * best.error() else (best, idle + 1)
-            yield current.state(mu=self.barrier.mu, error=error, shift=self.newton.shift, alpha=self.search.alpha, theta=current.site.theta, free=self.barrier.probing)
+            yield current.state(mu=self.barrier.mu, error=error, shift=self.newton.shift, alpha=self.search.alpha, theta=current.site.theta, free=self.barrier.probing, dw=self.newton.dual_weight, nf=self.newton.factorisations)
             if self.is_unbounded(current.site):
                 return Stop(Status.UNBOUNDED)
             if error <= self.near or count == SECANT_STEPS:
@@ -85,9 +88,11 @@ class Flow:
                     continue
                 yield from self.finish(current)
                 factored = self.factor(current)
+            if idle == 0 or current.site.f < level - 1e-10 * abs(level):
+                level, idle = current.site.f, 0
             stalled = idle >= PATIENCE and error <= NEAR or error == 0
             moved = self.step(current) if factored and not stalled else None
-            self.short = self.short + 1 if self.search.alpha < 1e-3 else 0
+            self.short = self.short + 1 if self.search.alpha < SHORT_ALPHA else 0
             if moved is not None and self.short >= SHORT and largest(current.site.r) > 1e-4:
                 moved, self.short = None, 0
             if moved is not None:
@@ -112,9 +117,13 @@ class Flow:
         return self.newton.factor(self.model.box.stiffness(site.gap, current.z))
 
     def step(self, current: Iterate) -> Iterate | None:
+        self.newton.size = current.error()
         for step, patient in self.barrier.steps(current, self.newton):
+            if self.newton.useless and self.newton.steady():
+                return self.step(current) if self.newton.factor(self.newton.stiffness) else None
             self.search.aim(self.barrier.mu if current.z.size else 1.0, self.barrier.tau)
             if moved := self.search.along(current, step, self.newton, patient):
+                self.newton.hasten(current, step)
                 return moved
         if moved := self.search.by_error(current, step):
             return moved
@@ -148,14 +157,15 @@ class Flow:
         search.aim(self.barrier.mu if current.z.size else 1.0, self.barrier.tau)
         search.remember(site)
 
-        def enough(trial: Site) -> bool:
-            return trial.theta <= RESTORED * site.theta and (search.passes(trial) or largest(trial.r) <= FEASIBLE)
+        def enough(trial: Site, slow: bool) -> bool:
+            return trial.theta <= (RESTORED if slow else GOAL) * site.theta and (search.passes(trial) or largest(trial.r) <= FEASIBLE)
 
         found, least = yield from restore(site, self.hessian.sharper(), self.newton, enough)
         if found.theta <= RESTORED * site.theta and not least:
             if not search.passes(found):
                 search.filter = []
             self.hessian.forget()
+            self.newton.last_shift = 0.0
             z = np.minimum(current.z, 1e3)
             return self.begin(found, np.maximum(np.minimum(z, 1e3 * self.barrier.mu / found.gap), 1e-3 * self.barrier.mu / found.gap))
         if least and largest(found.r) > 1e-7:

@@ -16,10 +16,11 @@ from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
 FIRST_SHIFT, LEAST_SHIFT, GREATEST_SHIFT = 1e-4, 1e-20, 1e40
 SHRINK, GROW, GROW_FIRST = 1 / 3, 8.0, 100.0
 #: The proximal weights 1/h, which make dependent rows and flat directions harmless.
-DUAL_WEIGHT = 1e-11
-PRIMAL_WEIGHT = 1e-11
+DUAL_WEIGHT = 1e-10
+PRIMAL_WEIGHT = 1e-10
+LEAST_WEIGHT, GREATEST_WEIGHT = 1e-24, 1e-6
 #: The residual of a solve, relative to its right-hand side: what is asked, and what is useless.
-ACCURATE, USELESS = 1e-9, 1e-4
+ACCURATE, USELESS = 1e-7, 1e-2
 
 
 class Step(NamedTuple):
@@ -44,7 +45,9 @@ class Newton:
         self.system: KKTSystem | None = None
         #: The shift in the present factor, and the last one that was not zero.
         self.shift = self.last_shift = 0.0
-        self.caution = 1.0
+        self.primal_weight, self.dual_weight = PRIMAL_WEIGHT, DUAL_WEIGHT
+        self.size = 1.0
+        self.useless = False
         self.factorisations = 0
 
     def load(self, site: Site, curvature: Curvature) -> None:
@@ -75,12 +78,31 @@ class Newton:
         self.factorisations += 1
         self.shift, self.stiffness, self.dual = shift, stiffness, dual
         self.yielding = 1 / (stiffness[n:] + (shift + 1e-30))
-        duals = np.full(model.m, dual + self.caution * DUAL_WEIGHT)
+        duals = np.full(model.m, dual + self.dual_weight)
         duals[model.slack] += self.yielding
-        primal = stiffness[:n] + (shift + self.curvature.diagonal + self.caution * PRIMAL_WEIGHT)
-        if self.system.factor(primal, duals) != (n, model.m, 0):
+        primal = stiffness[:n] + (shift + self.curvature.diagonal + self.primal_weight)
+        inertia = self.system.factor(primal, duals)
+        self.useless = False
+        if inertia.positive > n and self.steady():  # only rounding can lose a negative eigenvalue
+            return self.attempt(stiffness, shift, dual)
+        if inertia != (n, model.m, 0):
             return False
         return self.curvature.U is None or self._absorb_low_rank()
+
+    def steady(self) -> bool:
+        """Shorten the time step h, which makes the factor more exact; say whether it could be."""
+        if min(self.primal_weight, self.dual_weight) >= GREATEST_WEIGHT:
+            return False
+        self.primal_weight = min(GREATEST_WEIGHT, max(100 * self.primal_weight, 1e-14))
+        self.dual_weight = min(GREATEST_WEIGHT, max(100 * self.dual_weight, 1e-14))
+        return True
+
+    def hasten(self, iterate: Iterate, step: Step) -> None:
+        """Lengthen the time step where its proximal term held back a good part of `step`."""
+        if self.dual_weight * largest(step.dy) > 0.01 * largest(iterate.site.r) > 1e-16:
+            self.dual_weight = max(LEAST_WEIGHT, 0.01 * self.dual_weight)
+        if self.primal_weight * largest(step.dv) > 0.01 * iterate.error() > 1e-16:
+            self.primal_weight = max(LEAST_WEIGHT, 0.01 * self.primal_weight)
 
     def _absorb_low_rank(self) -> bool:
         """Prepare the Sherman–Morrison–Woodbury formula for a limited-memory Hessian."""
@@ -99,9 +121,10 @@ class Newton:
         assert self.system is not None
         n, slack, U = self.model.n, self.model.slack, self.curvature.U
         rhs = np.concatenate([top[:n], bottom])
-        size = largest(rhs)
+        size = max(min(largest(rhs), self.size), 1e-8)
         rhs[n:][slack] += self.yielding * top[n:]
-        solution = self.system.solve(rhs, np.inf if rough else None)
+        solution = self.system.solve(rhs, np.inf if rough else ACCURATE * size + 1e-13 * np.abs(rhs))
+        self.useless = self.system.error * ACCURATE > USELESS
         if U is not None:
             solution -= (self.capacitance @ (solution[:n] @ U)) @ self.solved_U
         dy = solution[n:]

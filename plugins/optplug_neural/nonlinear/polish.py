@@ -51,6 +51,8 @@ def polish(iterate: Iterate, active: Any, hessian: Hessian, newton: Newton) -> I
         if not site.smooth:
             break
         y[model.slack[stiffness[model.n :] == 0]] = 0.0
+        if not site.g.any():  # any feasible point is stationary, and rounding is all that y holds
+            y[:] = 0.0
         pressure = box.rates(site.g + site.pull(y))
         polished = Iterate(site, y, np.where(active | crossed, np.maximum(pressure, 0.0), 0.0))
         error = polished.residual

@@ -22,10 +22,11 @@ FAST = 0.8
 ARMIJO, HALVINGS, TAU = 1e-4, 30, 0.99
 #: The phase gives up when ‖r‖ falls by less than a thousandth in this many steps.
 PATIENCE = 50
+STAY = 10
 
 
 def restore(
-    site: Site, hessian: Hessian, newton: Newton, enough: Callable[[Site], bool]
+    site: Site, hessian: Hessian, newton: Newton, enough: Callable[[Site, bool], bool]
 ) -> Generator[State, None, tuple[Site, bool]]:
     """Lower the infeasibility until it is `enough`; also say whether it reached a local minimum."""
     box, zeros = site.model.box, np.zeros(site.model.size)
@@ -67,7 +68,7 @@ def restore(
         site = trial or site
         slow = float(site.r @ site.r) > FAST * square
         yield State(site.point, settled=False, phase="feasibility")
-        if enough(site):
+        if enough(site, slow and len(history) >= STAY):
             break
     return site, False
 
