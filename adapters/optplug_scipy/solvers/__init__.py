@@ -43,7 +43,9 @@ _LOCAL = {
         dense=True,
         finite=True,
     ),
-    "cobyla": Local("COBYLA", {"tol": 1e-12, "maxiter": 100_000}, 0, _ALL, dense=True),
+    "cobyla": Local(
+        "COBYLA", {"tol": 1e-12, "catol": _TINY, "maxiter": 100_000}, 0, _ALL, dense=True
+    ),
 }
 if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 14):
     _LOCAL["cobyqa"] = Local(

@@ -23,6 +23,8 @@ ENDLESS = 2**30
 DENSE_LIMIT = 5000
 #: How far inside its bounds trust-constr starts, as in Ipopt; on a bound it never moves.
 _PUSH = 1e-2
+#: How SciPy words the errors that mean numerical trouble, not a wrong setting.
+_NUMERICAL = ("infs or NaNs", "valid bracket")
 
 Run = Generator[State, None, Stop]
 
@@ -81,6 +83,8 @@ class Local:
             arguments["hess"] = proxy(functions.dense_hessian)
         elif self.derivatives == 2:
             arguments["hessp"] = proxy(functions.hessian_product)
+        if self.name == "SLSQP":
+            arguments |= _accepted_steps(functions)
         if self.name == "TNC":  # it limits evaluations alone
             del arguments["options"]["maxiter"]
         solve = functools.partial(optimize.minimize, proxy(functions.value), method=self.name)
@@ -103,8 +107,8 @@ def attempt(functions: Functions, solve: Callable[[], Any]) -> Generator[State, 
             return solve()
         except (np.linalg.LinAlgError, ArithmeticError) as error:
             return Breakdown(error)
-        except ValueError as error:
-            if "infs or NaNs" not in str(error):
+        except (ValueError, RuntimeError) as error:
+            if not any(sign in str(error) for sign in _NUMERICAL):
                 raise
             return Breakdown(error)
 
@@ -123,6 +127,19 @@ def attempt(functions: Functions, solve: Callable[[], Any]) -> Generator[State, 
 def said(found: optimize.OptimizeResult) -> str:
     """Return the solver's complaint, if it has one."""
     return "" if found.success else f"SciPy's solver said: {str(found.message).rstrip('. :')}."
+
+
+def _accepted_steps(functions: Functions) -> dict[str, Any]:
+    """SLSQP calls back before its line search, but asks for a gradient only at each new iterate."""
+    proxy = functions.relay.proxy
+    gradient, report = proxy(functions.gradient), proxy(functions.state)
+
+    def reporting(x: Vector) -> Vector:
+        if (x != functions.start.x).any():
+            report(x)
+        return gradient(x)
+
+    return {"jac": reporting, "callback": None}
 
 
 class _QuietBFGS(optimize.BFGS):

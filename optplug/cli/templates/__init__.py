@@ -1,0 +1,1 @@
+"""The files that ``optplug new`` writes, as `string.Template` text."""
