@@ -186,8 +186,8 @@ def _constraint(ax: Axes, grid: Sequence[Vector], row: Vector, low: float, high:
     for below, above in ((-np.inf, low), (high, np.inf)) if low < high else ():
         if ((below < known) & (known < above)).any():
             band = [max(below, least - abs(least) - 1), min(above, most + abs(most) + 1)]
-            region = ax.contourf(*grid, row, band, colors=[(1, 1, 1, 0.55)], hatches=["///"])
-            region.set(edgecolor="#c3c9d1", linewidth=0)
+            region = ax.contourf(*grid, row, band, colors=[(1, 1, 1, 0.7)], hatches=["///"])
+            region.set(edgecolor="#d5dae0", linewidth=0)
 
 
 def _ends(ax: Axes, start: Any, answer: Vector, colour: Any) -> None:

@@ -71,6 +71,7 @@ def _staircases(ax: Axes, solvers: list[str], table: Vector, quantity: str, base
         ax.step(edges, shares, where="post", linestyle=style, label=literal(solver))
     ax.set_xscale("log", base=base)
     ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
     ax.set(xlim=(start, end), ylim=(0, 1.02), xlabel=quantity, ylabel="share of problems solved")
     ax.grid(alpha=0.25)
     ax.legend(loc="lower right", fontsize="small")

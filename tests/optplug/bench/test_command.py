@@ -162,14 +162,13 @@ def test_own_problems_give_a_safe_csv_and_report(bench, own):
 
 def test_an_interrupted_run_resumes_and_redo_runs_again(bench, own):
     path = own.with_name("r.jsonl")
-    command = (own, "--solvers", "SLSQP", "--records", path)
-    append_records(path, [Record("own.py", "=1+1", "SLSQP", 60.0, "finished", message="kept")])
+    stored = [("SLSQP", 60.0), ("BFGS", 60.0), ("CG", 1.0)]  # CG ran under another time limit
+    append_records(path, [Record("own.py", "=1+1", *key, "error", message="old") for key in stored])
     path.write_text(path.read_text() + '{"version": 1, "suite": "ow')
-    assert bench(*command)[0] == 0
-    assert len(path.read_text().splitlines()) == 5
-    assert read_records(path)[0].message == "kept"
-    bench(*command, "--redo", "SL*", "--cases", "=1+1")
-    assert [r.message == "kept" for r in read_records(path)] == [False] * 5
+    choice = ("--solvers", "SLSQP", "BFGS", "CG", "TNC", "--cases", "=1+1")
+    assert bench(own, *choice, "--records", path, "--redo", "BF*")[0] == 0
+    reused = {record.solver: record.message == "old" for record in read_records(path)}
+    assert reused == {"SLSQP": True, "BFGS": False, "CG": False, "TNC": False}
 
 
 def test_a_dask_cluster_runs_the_cases(bench, own):
