@@ -7,6 +7,7 @@ import difflib
 import functools
 import math
 import numbers
+import sys
 import types
 import typing
 import warnings
@@ -76,7 +77,7 @@ class Options:
                 values[name] = specs[name].convert(value)
             else:
                 message = f"Unknown solver options: {name}.{suggestion(name, specs)}"
-                warnings.warn(message, OptimizeWarning, stacklevel=5)
+                warnings.warn(message, OptimizeWarning, stacklevel=_depth_of_caller())
         return cls(**values)
 
 
@@ -117,6 +118,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean …?" for the nearest known name, or nothing."""
     nearest = difflib.get_close_matches(name.lower(), list(known), n=1, cutoff=0.5)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def _depth_of_caller() -> int:
+    """Return the stack level of the user's own call, past our frames and SciPy's."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("optplug", "scipy.")):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 @functools.cache

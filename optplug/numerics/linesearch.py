@@ -29,8 +29,8 @@ SLACK = 1e4
 SHRINK = 0.66
 #: Trials before the search gives up; enough to cross fifty orders of magnitude.
 TRIALS = 60
-#: Trials in a bracket after which any point that descends will do.
-PATIENCE = 12
+#: A bracket this narrow beside its step holds a kink, where no slope is flat.
+KINK = 1e-3
 
 
 class Trial(NamedTuple):
@@ -42,52 +42,61 @@ class Trial(NamedTuple):
     bent: bool = False
 
 
+#: An end of the bracket: its step, value and slope. It keeps no vectors alive.
+_End = tuple[float, float, float]
+
+
 def wolfe_search(
     problem: Problem, start: Trial, d: Vector, alpha: float, curvature: float = 0.9
 ) -> Trial | None:
     """Search from `start` along the descent direction `d`, trying the step `alpha` first.
 
-    Returns a step whose slope has risen to `curvature` times the first, failing that the lowest
-    one found, or None if none was lower. A step into NaN or infinity is shortened.
+    Returns a step whose slope has flattened to `curvature` times the first, failing that the
+    lowest one found, or None if none was lower. A step into NaN or infinity is shortened.
     """
     f0, slope0 = start.point.f, start.slope
     noise = problem.precision * abs(f0)
     ceiling = f0 + min(SLACK * noise, 1e-5 * abs(f0))
-    low, high, before = start, None, start
+    steepest, overshot = curvature * slope0, -min(curvature, 1 - 2 * APPROXIMATE) * slope0
+    low = before = (0.0, f0, slope0)
+    high, best, lowest = None, None, f0
     widths = [math.inf, math.inf]
     for _ in range(TRIALS):
-        trial, linear = _try(problem, start, d, alpha, ceiling)
-        f, slope = trial.point.f, trial.slope
-        descends = f <= f0 + DECREASE * linear and f < f0
-        if slope >= curvature * slope0 and linear < 0:
-            if slope <= (2 * APPROXIMATE - 1) * slope0 and f <= ceiling:
-                return trial
-            if descends and (trial.bent or len(widths) > 2):
-                return trial
+        trial, f, linear = _try(problem, start, d, alpha, ceiling)
+        slope = trial.slope
         if f == -math.inf:
             return trial
+        if slope >= steepest and linear < 0:
+            if slope <= overshot and f <= ceiling:
+                return trial
+            # The plain Wolfe test will do where an exact step is not needed, or not to be had.
+            lenient = trial.bent or (high is not None and curvature > 0.5)
+            if lenient and f < f0 and f <= f0 + DECREASE * linear:
+                return trial
+        if f < lowest and math.isfinite(slope):
+            best, lowest = trial, f
+        del trial
+        if high is not None and (f, slope) in (low[1:], high[1:]):
+            break  # x has stopped changing
         if slope < 0 and f <= ceiling:
-            before, low = low, trial
+            before, low = low, (alpha, f, slope)
         else:
-            high = trial
+            high = (alpha, f, slope)
         if high is None:
             alpha = _extrapolate(before, low)
             continue
-        widths.append(high.alpha - low.alpha)
-        if len(widths) > PATIENCE and low.point.f < f0:
-            break
-        if widths[-1] <= 1e-15 * high.alpha or np.array_equal(high.point.x, low.point.x):
+        widths.append(high[0] - low[0])
+        if widths[-1] <= 1e-15 * high[0] or (best and widths[-1] < KINK * low[0]):
             break
         slow = widths[-1] > SHRINK * widths[-3]
-        alpha = 0.5 * (low.alpha + high.alpha) if slow else _interpolate(low, high, noise)
-    best = high if high and high.point.f < low.point.f and math.isfinite(high.slope) else low
-    return best if best.point.f < f0 else None
+        alpha = 0.5 * (low[0] + high[0]) if slow else _interpolate(low, high, noise)
+    return best
 
 
 def _try(
     problem: Problem, start: Trial, d: Vector, alpha: float, ceiling: float
-) -> tuple[Trial, float]:
-    """Return the trial at `alpha`, and the change of f that the first gradient predicts for it."""
+) -> tuple[Trial, float, float]:
+    """Return the trial at `alpha`, its value, and the change that the first gradient predicts."""
     origin = start.point
     x = _advance(origin.x, d, alpha)
     linear, bent = alpha * start.slope, False
@@ -95,29 +104,30 @@ def _try(
         d = d.copy()
         linear, bent = _bend(x, d, origin.x, origin.g, problem.lower, problem.upper)
     x.setflags(write=False)  # so that the problem need not copy it
-    point = problem.evaluate(x)
+    point = problem.point(x)
+    f = point.f
     # A differenced gradient costs n values, which a step that is far too long does not merit.
-    if not point.f < math.inf or (point.f > ceiling and problem.differenced):
-        return Trial(alpha, point, math.nan, bent), linear
+    if not f < math.inf or (f > ceiling and problem.differenced):
+        return Trial(alpha, point, math.nan, bent), f, linear
     slope = _dot(point.g, d)
-    return Trial(alpha, point, slope if math.isfinite(slope) else math.nan, bent), linear
+    return Trial(alpha, point, slope if math.isfinite(slope) else math.nan, bent), f, linear
 
 
-def _extrapolate(before: Trial, low: Trial) -> float:
-    """Return the secant's zero of the slope, at 2 to 100 times the step."""
-    rise = low.slope - before.slope
-    if rise <= 0:
-        return (4 if before.alpha == 0 and rise < 0 else 20) * low.alpha
-    zero = low.alpha - low.slope * (low.alpha - before.alpha) / rise
-    return min(max(zero, 2 * low.alpha), 100 * low.alpha)
+def _extrapolate(before: _End, low: _End) -> float:
+    """Return the secant's zero of the slope, at 1.1 to 100 times the step."""
+    (alpha0, _, slope0), (alpha, _, slope) = before, low
+    if slope <= slope0:
+        return (4 if alpha0 == 0 and slope < slope0 else 20) * alpha
+    zero = alpha - slope * (alpha - alpha0) / (slope - slope0)
+    return min(max(zero, (2 if alpha0 else 1.1) * alpha), 100 * alpha)
 
 
-def _interpolate(low: Trial, high: Trial, noise: float) -> float:
+def _interpolate(low: _End, high: _End, noise: float) -> float:
     """Return the minimiser of what the two ends suggest, kept away from both."""
-    width = high.alpha - low.alpha
-    a, b, rise = low.slope * width, high.slope * width, high.point.f - low.point.f
+    alpha, width, rise = low[0], high[0] - low[0], high[1] - low[1]
+    a, b = low[2] * width, high[2] * width
     if not math.isfinite(rise):
-        return low.alpha + 0.1 * width
+        return alpha + 0.1 * width
     quadratic = -a / (2 * (rise - a)) if rise > a else 0.5
     if b >= 0 and abs(rise) < SLACK * noise and b > a:
         share = a / (a - b)
@@ -127,8 +137,8 @@ def _interpolate(low: Trial, high: Trial, noise: float) -> float:
         share = _cubic_minimum(a, b, rise)
         if rise > 0 and quadratic < share:  # as Moré and Thuente do, when f grows fast
             share = 0.5 * (share + quadratic)
-    least = 1e-3 if low.alpha == 0 and b >= 0 else 0.05
-    return low.alpha + width * (min(max(share, least), 0.95) if share == share else 0.5)
+    least = 1e-3 if alpha == 0 and b >= 0 else 0.05
+    return alpha + width * (0.5 if math.isnan(share) else min(max(share, least), 0.95))
 
 
 def _cubic_minimum(a: float, b: float, rise: float) -> float:

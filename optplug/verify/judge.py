@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from optplug.arrays import Vector
 from optplug.evaluation import Point
 from optplug.method import Method, State
 from optplug.options import Options
@@ -21,6 +23,14 @@ from optplug.verify.verdict import Verdict, projected
 PATIENCE = 200
 
 
+class _Anchor(NamedTuple):
+    """An earlier iterate, without the gradient that a `Point` would keep alive."""
+
+    iteration: int
+    x: Vector
+    f: float
+
+
 class Judge:
     """Follows one run on one problem."""
 
@@ -31,7 +41,7 @@ class Judge:
         self.by_multipliers = bool(problem.m) or isinstance(problem.objective, Quadratic)
         #: Set when the run has long stopped improving.
         self.hopeless = False
-        self._anchor: State | None = None
+        self._anchor: _Anchor | None = None
         self._next_check = 0
         self._lowest = self._flattest = math.inf
         self._improved_at = 0
@@ -43,7 +53,7 @@ class Judge:
     def watch(self, state: State) -> Verdict | None:
         """Return a verdict if the run should end or start again at `state`, else None."""
         if self._anchor is None:
-            self._anchor = state
+            self._anchor = _Anchor(state.iteration, state.point.x, state.point.f)
             self.smooth.first_value = state.point.f
         settled = state.settled
         if settled is False:
@@ -95,11 +105,12 @@ class Judge:
         assert anchor is not None
         # One step says little about a large problem, whose slow directions take many.
         window = 1 if self.problem.n <= 30 else 2 + state.iteration // 20
-        if state.iteration < anchor.iteration + window or state.point is anchor.point:
+        point = state.point
+        if state.iteration < anchor.iteration + window or point.x is anchor.x:
             return False
-        self._anchor = state
+        self._anchor = _Anchor(state.iteration, point.x, point.f)
         flat_for = state.iteration - self._improved_at
-        return self.smooth.is_quiet(anchor.point, state.point, flat_for)
+        return self.smooth.is_quiet(anchor.x, anchor.f, point, flat_for)
 
     def _note_progress(self, state: State, improved: bool) -> None:
         if improved:

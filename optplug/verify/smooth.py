@@ -49,14 +49,14 @@ class SmoothCheck:
         """Return the size against which each variable's error is measured."""
         return np.maximum(np.abs(x), NEAR_ZERO * np.minimum(np.abs(self.problem.x0), 1.0))
 
-    def is_quiet(self, before: Point, after: Point, flat_for: int) -> bool:
-        """Whether a run has changed so little between two points that a check may pass."""
-        fall = abs(before.f - after.f)
+    def is_quiet(self, x: Vector, f: float, after: Point, flat_for: int) -> bool:
+        """Whether a run has changed so little since it was at `x` that a check may pass."""
+        fall = abs(f - after.f)
         if fall > self.xtol * abs(self.first_value - after.f) + ROUNDING * EPS * abs(after.f):
             return False
         if flat_for >= FLAT_RUN or 0 < fall <= self.negligible(after.f):
             return True
-        return bool((np.abs(after.x - before.x) <= 3 * self.xtol * self.sizes(after.x)).all())
+        return bool((np.abs(after.x - x) <= 3 * self.xtol * self.sizes(after.x)).all())
 
     def check(self, point: Point, final: bool) -> Verdict:
         """Judge `point`. Unless the check is `final`, the run may still improve on it."""

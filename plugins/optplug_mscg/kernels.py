@@ -59,10 +59,11 @@ def products(x0: Vector, x: Vector, g0: Vector, g: Vector, mask: Vector) -> tupl
 
 @kernel(reorder=True)
 def store_pair(
-    x0: Vector, x: Vector, g0: Vector, g: Vector, s: Vector, y: Vector, D: Vector, blend: float
-) -> tuple[float, float]:
-    """Fill `s` and `y`, update the diagonal `D` of the first matrix, and return sᵀy and sᵀg.
+    x0: Vector, x: Vector, g0: Vector, g: Vector, s: Vector, y: Vector, D: Vector
+) -> tuple[float, float, float, float]:
+    """Fill `s` and `y`, and update the diagonal `D` of the first matrix.
 
+    Returns sᵀy, sᵀg, and the old D's ratios ``yᵀDy / sᵀy`` and ``sᵀD⁻¹s / sᵀy``.
     D is rescaled so that ``yᵀDy = sᵀy``, then becomes the inverse of the diagonal of its own
     BFGS update (Gilbert and Lemaréchal, 1989, equation 4.9).
     """
@@ -80,13 +81,21 @@ def store_pair(
         for i in range(x.size):
             B = 1 / D[i]
             change = (y[i] * y[i] * D[i] / yDy if s[i] != 0 else 0.0) - s[i] * s[i] * B / sBs
-            D[i] = 1 / (stiffen * B * max(1 + blend * change, 1e-3))
-    return sy, sg
+            D[i] = 1 / (stiffen * B * max(1 + change, 1e-3))
+    return sy, sg, yDy / sy, sBs / sy
 
 
 @kernel(reorder=True)
 def precondition(
-    S: Vector, Y: Vector, table: Vector, newest: int, count: int, D: Vector, mask: Vector, g: Vector
+    S: Vector,
+    Y: Vector,
+    table: Vector,
+    newest: int,
+    count: int,
+    D: Vector,
+    boost: float,
+    mask: Vector,
+    g: Vector,
 ) -> Vector:
     """Return Pg by the two-loop recursion, in the free variables.
 
@@ -109,7 +118,7 @@ def precondition(
         table[k, 3] = a = sq * table[k, 2]
         _add(q, -a, y, mask)
     for i in range(n):
-        q[i] *= D[i]
+        q[i] *= boost * D[i]
     for age in range(count - 1, -1, -1):
         k = (newest - age) % slots
         y, yq = Y[k], 0.0

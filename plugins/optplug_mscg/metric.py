@@ -15,9 +15,11 @@ from optplug_mscg.beta import Step
 RESOLVED = 1e6
 #: The preconditioner takes z only while θ is at most this share of sᵀy.
 MILD = 0.5
-BLEND = 1.0
-FIRST = 0.1
-SPREAD = 1e3
+#: Variables whose starting sizes differ by more than this are taken to be in different units.
+SPREAD = 1e5
+#: The first matrix keeps this power of its past generosity. BFGS mends steps that are too long
+#: much sooner than steps that are too short.
+KEEP = 0.8
 
 
 def theta(before: Point, after: Point, sy: float, sg: float, precision: float) -> float:
@@ -26,12 +28,10 @@ def theta(before: Point, after: Point, sy: float, sg: float, precision: float) -
     return 6 * fall + 3 * (2 * sg - sy) if abs(fall) > RESOLVED * precision * abs(after.f) else 0.0
 
 
-def first_step(point: Point, d: Vector, slope: float) -> float:
-    """Return a step that changes x by a share of its size, or f by its size if x is 0."""
+def first_step(point: Point, d: Vector, slope: float, share: float) -> float:
+    """Return a step that moves x by `share` of its size, or less if a parabola says f is spent."""
     size, length = float(np.abs(point.x).max()), float(np.abs(d).max())
-    if size > 0:
-        return FIRST * size / length
-    return min(2 * abs(point.f) / -slope or math.inf, 1 / length)
+    return min(2 * abs(point.f) / -slope or math.inf, share * (size or 1.0) / length)
 
 
 class Euclidean:
@@ -74,7 +74,7 @@ class Euclidean:
     def step_length(self, point: Point, d: Vector, slope: float) -> float:
         """Return the minimiser of a parabola through one value, as CG_DESCENT does."""
         if self.fall is None or not self.fall > 0:
-            return first_step(point, d, slope)
+            return first_step(point, d, slope, 0.01)
         guess = self.fall / -slope
         if self.fall < RESOLVED * self.problem.precision * abs(point.f):
             return guess
@@ -92,7 +92,8 @@ class QuasiNewton:
     Since ``Pz = s``, every product that β needs in this metric follows from sᵀy and sᵀg.
     """
 
-    gammas = (0.25, 0.01)
+    #: These make β vanish when z = y and the step is not short, for P is then conjugate already.
+    gammas = (0.25 * 0.99**2 / 0.9901, 1e-4)
     curvature = 0.9
 
     def __init__(self, problem: Problem, rho: float, pairs: int) -> None:
@@ -101,6 +102,7 @@ class QuasiNewton:
         self.S, self.Y = np.empty((pairs + 1, problem.n)), np.empty((pairs + 1, problem.n))
         self.table = np.empty((pairs + 1, 4))
         self.newest = self.count = 0
+        self.boost = 1.0
         self.D = _first_diagonal(problem.x0)
 
     @property
@@ -115,11 +117,14 @@ class QuasiNewton:
     def update(self, before: Point, found: Trial, mask: Vector) -> tuple[Vector, Step | None]:
         """Learn from a step; return the new gradient in this metric, and the step's products."""
         after, k = found.point, (self.newest + 1) % (self.pairs + 1)
-        sy, sg = kernels.store_pair(
-            before.x, after.x, before.g, after.g, self.S[k], self.Y[k], self.D, BLEND
+        sy, sg, stiff, soft = kernels.store_pair(
+            before.x, after.x, before.g, after.g, self.S[k], self.Y[k], self.D
         )
         if not 0 < sy < math.inf:
             return self.gradient(after, mask), None
+        if self.pairs >= self.problem.n and 0 < stiff < math.inf and 0 < soft < math.inf:
+            kept = (self.boost * stiff) ** KEEP if self.count else 1.0
+            self.boost = max(kept, soft * stiff, 1.0)
         ratio = theta(before, after, sy, sg, self.problem.precision) / sy
         tau = 1 + self.rho * ratio if abs(ratio) * max(self.rho, 1) <= MILD else 1.0
         self.table[k, 0], self.table[k, 1] = sy, tau
@@ -131,12 +136,12 @@ class QuasiNewton:
     def gradient(self, point: Point, mask: Vector) -> Vector:
         """Return Pg in the free variables."""
         return kernels.precondition(
-            self.S, self.Y, self.table, self.newest, self.count, self.D, mask, point.g
+            self.S, self.Y, self.table, self.newest, self.count, self.D, self.boost, mask, point.g
         )
 
     def step_length(self, point: Point, d: Vector, slope: float) -> float:
         """Return the unit step, once P knows the problem's scale."""
-        return 1.0 if self.count else first_step(point, d, slope)
+        return 1.0 if self.count else first_step(point, d, slope, 0.5)
 
 
 def _first_diagonal(x: Vector) -> Vector:

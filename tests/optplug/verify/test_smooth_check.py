@@ -1,0 +1,104 @@
+"""The default check passes minima and refuses other points, whatever their units."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import rosen, rosen_der
+
+import optplug
+from optplug import Method, Objective, Problem, State
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+powers = st.integers(-8, 8).map(lambda k: 10.0**k)
+
+
+def passes(fun, jac, x0, x, lower=None, upper=None):
+    """Whether a method that jumps from `x0` to `x` and stops there is granted success."""
+
+    def jump(problem, options):
+        yield State(problem.evaluate(problem.x0))
+        yield State(problem.evaluate(x))
+
+    problem = Problem(Objective(fun, jac), x0, lower, upper)
+    return optplug.solve(problem, Method("jump", jump, handles={"bounds"})).success
+
+
+@given(powers, st.lists(powers, min_size=3, max_size=3), st.booleans())
+def test_units_do_not_change_the_verdict(size, units, exact):
+    units = np.array(units)
+
+    def verdict(u):
+        jac = (lambda x: size * rosen_der(x / units) / units) if exact else None
+        return passes(lambda x: size * rosen(x / units), jac, -1.2 * units, np.array(u) * units)
+
+    assert verdict([1, 1, 1])
+    assert not verdict([1.0001, 1.0002, 1.0004])
+
+
+@pytest.mark.parametrize("n", [2, 100])
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_saddle_is_refused(n, exact):
+    signs = np.r_[-1.0, np.ones(n - 1)]
+    jac = (lambda x: 2 * signs * x + 4 * x**3) if exact else None
+    assert not passes(lambda x: signs @ x**2 + np.sum(x**4), jac, np.ones(n), np.zeros(n))
+
+
+def test_a_huge_first_value_excuses_nothing():
+    assert not passes(lambda x: np.cosh(x[0] - 1), lambda x: np.sinh(x - 1), [90], [1.1])
+
+
+def test_one_neglected_variable_among_many_is_found():
+    unit = np.r_[1e8, np.ones(199)]
+    fun, jac = lambda x: np.sum((x / unit - 1) ** 2), lambda x: 2 * (x / unit - 1) / unit
+    assert passes(fun, jac, np.zeros(200), unit)
+    assert not passes(fun, jac, np.zeros(200), np.r_[1e-8, np.ones(199)])
+
+
+def test_the_floor_of_a_narrow_valley_is_not_its_end():
+    def fun(x):
+        return 1e9 * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 2) ** 2
+
+    assert passes(fun, None, [5, 0], [1, 1])
+    assert not passes(fun, None, [5, 0], [1.01, 1.01])
+
+
+def test_a_plateau_is_refused():
+    assert not passes(lambda x: (1 - np.exp(0.5 - x[0])) ** 2, None, [-2], [900])
+
+
+def test_a_gradient_that_vanishes_in_the_wrong_place_is_refused():
+    assert not passes(lambda x: (x[0] - 1) ** 2, lambda x: 2 * (x - 1.1), [5], [1.1])
+
+
+def test_a_ridge_of_kinks_is_refused():
+    def fun(x):
+        return 10 * abs(x[0] - x[1]) + abs(x[0] + x[1])
+
+    def jac(x):
+        return 10 * np.sign(x[0] - x[1]) * np.array([1, -1]) + np.sign(x[0] + x[1])
+
+    assert not passes(fun, jac, [5, 0], [1 + 1e-12, 1])
+
+
+def test_an_offset_that_hides_the_function_is_not_success():
+    assert not passes(lambda x: rosen(x) + 1e18, rosen_der, [-1.2, 1], [0, 0])
+
+
+@pytest.mark.parametrize(
+    ("fun", "x"),
+    [
+        (lambda x: (x[0] + x[1] - 1) ** 2, [0.3, 0.7]),
+        (lambda x: (x[0] - 1) ** 2, [1, 7]),
+        (lambda x: np.sum(x**4), [1e-7, 0]),
+        (lambda x: np.sum(np.maximum(x, 0) ** 2), [-1, -2]),
+    ],
+    ids=["a line of minima", "an unused variable", "no curvature", "a flat bottom"],
+)
+def test_degenerate_minima_pass(fun, x):
+    assert passes(fun, None, [3, 2], x)
+
+
+def test_a_bound_holds_only_against_the_gradient():
+    assert passes(lambda x: (x[0] + 1) ** 2, None, [3], [0], 0, 5)
+    assert not passes(lambda x: (x[0] - 1) ** 2, None, [3], [0], 0, 5)

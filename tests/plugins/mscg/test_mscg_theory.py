@@ -1,0 +1,125 @@
+"""``mscg`` against its theorem, closed forms and the plain formulas of its kernels."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.optimize import lsq_linear, rosen, rosen_der
+
+import optplug
+from optplug_mscg import kernels
+from optplug_mscg.beta import CLASSICAL, Step, modified_secant
+from optplug_mscg.metric import Euclidean, theta
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def step_of(alpha, d, g0, g, z):
+    s, y = alpha * d, g - g0
+    return Step(alpha, s @ s, s @ y, s @ g, y @ y, y @ g, g @ g, g0 @ g0, s @ z, z @ g, z @ z)
+
+
+@given(seeds, st.floats(1e-3, 1e3), st.sampled_from([Euclidean.gammas, (0.01, 0.98), (0.25, 0.5)]))
+def test_every_direction_has_sufficient_descent(seed, alpha, gammas):
+    d, g0, g, bend = np.random.default_rng(seed).normal(size=(4, 3))
+    d = -d * np.sign(d @ g0)
+    assume(d @ (g - g0) > 0)
+    beta = modified_secant(step_of(alpha, d, g0, g, g - g0 + 0.3 * bend[0] * d), *gammas)
+    # Truncation can only raise β towards 0, where the bound holds too.
+    assert (beta * d - g) @ g <= -(1 - sum(gammas)) * (g @ g) * (1 - 1e-9)
+
+
+@given(seeds)
+def test_all_formulas_agree_after_an_exact_search_on_a_quadratic(seed):
+    rng = np.random.default_rng(seed)
+    A, g0 = np.diag(rng.uniform(1, 9, 4)), rng.normal(size=4)
+    alpha = (g0 @ g0) / (g0 @ A @ g0)
+    g = g0 - alpha * A @ g0
+    step = step_of(alpha, -g0, g0, g, g - g0)
+    betas = [formula(step, 0.1) for name, formula in CLASSICAL.items() if name != "none"]
+    assert_allclose([*betas, modified_secant(step, 0.98, 0.01)], (g @ g) / (g0 @ g0), rtol=1e-8)
+
+
+def test_the_modified_secant_is_exact_for_a_cubic():
+    problem = optplug.Problem(optplug.Objective(lambda x: x[0] ** 3, lambda x: 3 * x**2), [0])
+    before, after = problem.evaluate([1.0]), problem.evaluate([3.0])
+    sy, sg = 2 * (27 - 3), 2 * 27
+    assert sy + theta(before, after, sy, sg, 1e-16) == 2 * (6 * 3) * 2  # sᵀ∇²f(x⁺)s
+
+
+def test_the_papers_variant_ends_in_n_steps_on_a_quadratic():
+    a = np.arange(1.0, 7)
+    options = {"variant": "paper", "gtol": 1e-9}
+    result = optplug.minimize(
+        lambda x: 0.5 * a @ x**2 - x.sum(),
+        a,
+        jac=lambda x: a * x - 1,
+        method="mscg",
+        options=options,
+    )
+    assert result.success
+    assert result.nit <= a.size + 1
+
+
+@pytest.mark.parametrize("beta", ["mscg", *(name for name in CLASSICAL if name != "none")])
+def test_each_formula_solves_rosenbrock(beta):
+    options = {"variant": "paper", "beta": beta, "gtol": 1e-7}
+    result = optplug.minimize(rosen, [-1.2, 1], jac=rosen_der, method="mscg", options=options)
+    assert_allclose(result.x, 1, atol=1e-5)
+
+
+@given(seeds, st.booleans())
+def test_the_two_loop_kernel_is_the_bfgs_formula(seed, masked):
+    rng = np.random.default_rng(seed)
+    S, g, D, tau = rng.normal(size=(3, 5)), rng.normal(size=5), *rng.uniform(0.5, 2, (2, 5))
+    Y = S * rng.uniform(1, 3, 5)
+    free = np.array([1.0, 0, 1, 1, 0]) if masked else np.ones(5)
+    P = np.diag(2 * D * free)
+    for k in (2, 0):  # slot 0 is the newest, and slot 1 is the spare
+        s, z = S[k] * free, tau[k] * Y[k] * free
+        V = np.eye(5) - np.outer(z, s) / (s @ z)
+        P = V.T @ P @ V + np.outer(s, s) / (s @ z)
+    table = np.column_stack([(S * Y).sum(axis=1), tau[:3], np.zeros((3, 2))])
+    g.flags.writeable = False
+    found = kernels.precondition(S, Y, table, 0, 2, D, 2.0, free if masked else np.empty(0), g)
+    assert_allclose(found, P @ g, atol=1e-10)
+
+
+@given(seeds, st.sampled_from([None, 0]))
+def test_bounded_least_squares_agree_with_scipy(seed, memory):
+    rng = np.random.default_rng(seed)
+    A, b = rng.normal(size=(12, 6)), 3 * rng.normal(size=12)
+    lower, upper = -rng.uniform(0, 1, 6), rng.uniform(0, 1, 6)
+
+    def fun(x):
+        assert ((lower <= x) & (x <= upper)).all()
+        return np.sum((A @ x - b) ** 2)
+
+    bounds = np.column_stack([lower, upper])
+    result = optplug.minimize(fun, b[:6], bounds=bounds, method="mscg", options={"memory": memory})
+    assert result.success
+    assert_allclose(result.x, lsq_linear(A, b, (lower, upper), method="bvls").x, atol=1e-6)
+
+
+def test_without_memory_a_run_holds_at_most_twelve_vectors():
+    n = 100_000
+    a, x0 = np.linspace(1, 100, n), np.ones(n)
+
+    def both(x):
+        g = a * x
+        return 0.5 * g @ x, g
+
+    def solve():
+        options = {"memory": 0, "maxiter": 30}
+        return optplug.minimize(both, x0, jac=True, method="mscg", options=options)
+
+    solve()
+    tracemalloc.start()
+    try:
+        assert solve().nit == 30
+        assert tracemalloc.get_traced_memory()[1] <= 12 * x0.nbytes
+    finally:
+        tracemalloc.stop()
