@@ -21,7 +21,7 @@ from pyomo.opt import TerminationCondition as Condition
 import optplug
 from optplug import Status
 from optplug_pyomo.run import Run, Settings, run
-from optplug_pyomo.solution import Loader
+from optplug_pyomo.solution import SUFFIXES, Loader
 
 logger = logging.getLogger("pyomo.optplug")
 
@@ -42,7 +42,6 @@ _ENDINGS = {
 _ABOUT_FILES = {"executable", "validate", "solver_io", "keepfiles", "solnfile", "writer_config"}
 _ABOUT_FILES |= {"symbolic_solver_labels", "file_determinism", "skip_trivial_constraints"}
 _ABOUT_FILES |= {"export_defined_variables", "export_nonlinear_variables", "io_options"}
-_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
 
 class ClassicInterface(LegacySolverWrapper):
@@ -113,7 +112,7 @@ class ClassicInterface(LegacySolverWrapper):
             print(settings.timer)
         if strict and not done.result.success:
             raise RuntimeError(f"{self.name} found no solution: {done.result.message}")
-        asked = [name for name in _SUFFIXES if any(re.fullmatch(p, name) for p in suffixes or ())]
+        asked = [name for name in SUFFIXES if any(re.fullmatch(p, name) for p in suffixes or ())]
         results = _summary(self.name, done)
         with PauseGC():
             if config.load_solutions if load_solutions is None else load_solutions:

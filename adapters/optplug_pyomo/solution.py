@@ -6,7 +6,6 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
@@ -18,7 +17,8 @@ from optplug_pyomo.translation import Translation
 
 logger = logging.getLogger("pyomo.optplug")
 
-_OF_VARIABLES = ("rc", "ipopt_zL_out", "ipopt_zU_out")
+#: The import suffixes that a solve fills.
+SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
 
 class Loader(SolutionLoader):
@@ -73,15 +73,14 @@ class Loader(SolutionLoader):
         """Return components and values for the model's import suffixes, and for those in `also`."""
         wanted = {*also, *map(local_name, self._importing())}
         translation, result, found = self._translation, self._result, {}
-        for name in wanted.intersection(["dual", *_OF_VARIABLES]):
+        for name in wanted.intersection(SUFFIXES):
             values = result.multipliers if name == "dual" else result.bound_multipliers
             if values is None:
                 if result.success:
                     logger.warning(f"{result.method} gives no multipliers: '{name}' stays empty.")
                 continue
-            if name.startswith("ipopt"):
-                at_lower = (values > 0) != translation.model.maximize
-                values = np.where(at_lower == (name == "ipopt_zL_out"), values, 0.0)
+            if name != "dual":
+                values = translation.model.bound_suffixes(values)[name]
             components = translation.constraints if name == "dual" else translation.variables
             found[name] = components, values.tolist()
         return found

@@ -132,7 +132,7 @@ class Tape:
         return self._unite(self.graph.start, self.graph.child, self._needed[self.n :], None)
 
     def _unite(self, start: Indices, member: Indices, wanted: Any, of: Pattern | None) -> Pattern:
-        """Return unions of the rows of a pattern; without one, of the variables and earlier rows."""
+        """Return unions of rows of the pattern `of`, or else of the variables and earlier rows."""
         given = self.n if of is None else 0
         room = given + 4 * member.size
         while True:

@@ -60,7 +60,7 @@ class Model:
     def solve(self, method: Any, **options: Any) -> Result:
         """Solve the model; the result has a multiplier for each of its rows, in its order.
 
-        ``info["proven"]`` says whether a verdict of infeasibility holds everywhere, not only nearby.
+        ``info["proven"]`` says whether a verdict of infeasibility is more than local.
         """
         try:
             problem, kept = self._translate()
@@ -73,6 +73,15 @@ class Model:
             multipliers[kept] = result.multipliers if problem.m else 0.0
         info = result.info | {"proven": problem.nonlinear is None and problem.integer is None}
         return dataclasses.replace(result, multipliers=multipliers, info=info)
+
+    def bound_suffixes(self, reduced_costs: Vector) -> dict[str, Vector]:
+        """Return reduced costs by their suffixes' names: whole, and split by bound as Ipopt's."""
+        at_lower = (reduced_costs > 0) != self.maximize
+        return {
+            "rc": reduced_costs,
+            "ipopt_zL_out": np.where(at_lower, reduced_costs, 0.0),
+            "ipopt_zU_out": np.where(at_lower, 0.0, reduced_costs),
+        }
 
     def _translate(self) -> tuple[Problem, Any]:
         """Return the problem, and the model's row for each of its rows."""

@@ -1,0 +1,142 @@
+"""What the Pyomo suites share: the models, the timed call and the check."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import time
+from dataclasses import replace
+from typing import Any
+
+from optplug.bench import Answer, Record, Trial
+
+#: For a constraint's or a bound's violation, against max(1, |bound|).
+FEASIBLE = 1e-6
+#: For the projected gradient of the Lagrangian, against max(1, its largest term). An interior
+#: point with a gap of 1e-8 may be 1e-4 from a bound whose multiplier is 1e-4.
+STATIONARY = 1e-4
+#: For the objective, relative to the best that any solver found.
+SAME_OBJECTIVE = 1e-4
+
+
+def cases(*sizes: int) -> list[str]:
+    from optplug.bench.models import MODELS
+
+    return [f"{name}/{size}" for size in sizes for name in MODELS]
+
+
+def size_of(case: str) -> str:
+    return case.partition("/")[2]
+
+
+def load(case: str, _: Any) -> Any:
+    from optplug.bench.models import MODELS
+
+    name, _, size = case.partition("/")
+    return with_duals(MODELS[name](int(size)))
+
+
+def with_duals(model: Any) -> Any:
+    import pyomo.environ as pyo
+
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+def ours(trial: Trial) -> Any:
+    """The classic solver for an installed method, held to the limit in CPU time."""
+    import pyomo.environ as pyo
+
+    def stop_when_late(_: Any) -> None:
+        if trial.elapsed > trial.time_limit:
+            raise StopIteration
+
+    importlib.import_module("optplug.pyomo")
+    options = trial.options | {"callback": stop_when_late}
+    return pyo.SolverFactory(f"optplug.{trial.name}", options=options)
+
+
+def pounce(trial: Trial) -> Any:
+    import pyomo.environ as pyo
+
+    importlib.import_module("pyomo_pounce")
+    solver = pyo.SolverFactory("pounce")
+    solver.options.update({"max_cpu_time": trial.time_limit} | trial.options)
+    return solver
+
+
+def clock() -> float:
+    """CPU seconds of this process and its finished children: the peer runs as an executable."""
+    if sys.platform == "win32":  # Windows keeps no account of children
+        return time.perf_counter()
+    import resource
+
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def timed_solve(solver: Any, model: Any) -> Answer:
+    """One whole ``solve()``: translating the model, solving it, and loading values and duals."""
+    started = clock()
+    results = solver.solve(model)
+    measures = {"solve_time": clock() - started}
+    claimed = results.solver.termination_condition == "optimal"
+    return Answer(None, claimed, str(results.solver.message), measures)
+
+
+def check(model: Any, _: Answer) -> dict[str, Any]:
+    """The first-order conditions at the loaded point, by Pyomo's own values and derivatives."""
+    import pyomo.environ as pyo
+    from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad
+
+    sense, largest = int(model.objective.sense), 1.0
+    reduced = pyo.ComponentMap()
+    violation = error = 0.0
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    weighted = [(model.objective.expr, sense)]
+    for row in rows:
+        lower, body, upper = row.to_bounded_expression(True)
+        weighted.append((body, -sense * model.dual.get(row, 0.0)))
+        value = pyo.value(body)
+        violation = max(violation, _violation(lower, value, upper))
+        error = max(error, _projected(lower, value, upper, -weighted[-1][1]))
+    for expression, weight in weighted:
+        if pyo.is_potentially_variable(expression):
+            for node, slope in reverse_ad(expression).items():
+                if isinstance(node, pyo.NumericValue) and node.is_variable_type():
+                    reduced[node] = reduced.get(node, 0.0) + weight * slope
+                    largest = max(largest, 0.0 if node.fixed else abs(weight * slope))
+    for variable, slope in reduced.items():
+        if not variable.fixed:
+            violation = max(violation, _violation(variable.lb, variable.value, variable.ub))
+            error = max(error, _projected(variable.lb, variable.value, variable.ub, slope))
+    return {
+        "solved": violation <= FEASIBLE and error <= STATIONARY * largest,
+        "objective": sense * pyo.value(model.objective),
+        "violation": violation,
+        "stationarity": error / largest,
+    }
+
+
+def _violation(lower: float | None, value: float, upper: float | None) -> float:
+    below = 0.0 if lower is None else (lower - value) / max(1.0, abs(lower))
+    above = 0.0 if upper is None else (value - upper) / max(1.0, abs(upper))
+    return max(below, above)
+
+
+def _projected(lower: float | None, value: float, upper: float | None, slope: float) -> float:
+    """The size of a multiplier, or the distance to the bound that it presses on if that is less."""
+    bound = lower if slope > 0 else upper
+    return abs(slope) if bound is None else min(abs(slope), abs(value - bound))
+
+
+def revise(records: list[Record]) -> list[Record]:
+    """A run counts only if it was in time and its objective is as good as any other's."""
+    best = min((r.measures["objective"] for r in records if r.solved), default=0.0)
+    target = best + SAME_OBJECTIVE * abs(best)
+
+    def counts(record: Record) -> bool:
+        figures = record.measures
+        return figures["objective"] <= target and figures["solve_time"] <= record.time_limit
+
+    return [replace(record, solved=record.solved and counts(record)) for record in records]
