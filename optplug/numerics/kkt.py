@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ TINY = 24
 CROWDED = 0.4
 #: By default, refinement ends at this residual relative to the right-hand side.
 ACCURACY = 1e-10
-#: Refinement that still halves the residual after this many rounds is too slow to wait for.
-ROUNDS = 8
+#: Refinement ends after this many rounds, or once that many have failed to halve the residual.
+ROUNDS, PATIENCE = 15, 3
 
 
 class Inertia(NamedTuple):
@@ -89,12 +90,18 @@ class KKTSystem:
         self._check_shapes(H, J)
         self._factor.update(H, J)
 
-    def factor(self, primal: Vector | float, dual: Vector | float) -> Inertia:
-        """Factor the matrix with these diagonals. A zero or NaN pivot counts under `zero`."""
+    def factor(
+        self, primal: Vector | float, dual: Vector | float, ridge: Vector | None = None
+    ) -> Inertia:
+        """Factor the matrix with these diagonals. A zero or NaN pivot counts under `zero`.
+
+        `ridge` is added to the whole diagonal in the factor alone, to keep that stable; refinement
+        then removes its effect. Its first n entries should be positive and the others negative.
+        """
         shift = np.empty(self.n + self.m)
         shift[: self.n] = primal
         shift[self.n :] = -dual
-        positive, negative = self._factor.factor(shift)
+        positive, negative = self._factor.factor(shift, ridge)
         return Inertia(positive, negative, shift.size - positive - negative)
 
     def solve(self, rhs: Vector, allowed: Vector | float | None = None) -> Vector:
@@ -103,8 +110,7 @@ class KKTSystem:
         By default, `allowed` is 1e-10 of the largest entry of `rhs`; infinity skips refinement.
         A useless factor shows as a large or infinite `error`.
         """
-        factor = self._factor
-        x = factor.solve(rhs)
+        x = self._factor.solve(rhs)
         if allowed is None:
             allowed = ACCURACY * float(np.abs(rhs).max(initial=0.0)) or 1.0
         if not isinstance(allowed, np.ndarray):
@@ -112,18 +118,44 @@ class KKTSystem:
                 self.error = 0.0
                 return x
             allowed = np.full(rhs.size, allowed)
-        residual, error = factor.residual(rhs, x, allowed)
-        for _ in range(ROUNDS):
-            if not 1 < error < np.inf:
-                break
-            before, trial = error, x + factor.solve(residual)
-            residual, after = factor.residual(rhs, trial, allowed)
-            if after < before:
-                x, error = trial, after
-            if not after < 0.5 * before:
-                break
-        self.error = error
+        residual, self.error = self._factor.residual(rhs, x, allowed)
+        if 1 < self.error < np.inf:
+            refined = x + self._correction(residual / allowed, allowed)
+            error = self._factor.residual(rhs, refined, allowed)[1]
+            if error < self.error:
+                x, self.error = refined, error
         return x
+
+    def _correction(self, rest: Vector, allowed: Vector) -> Vector:
+        """Minimise the weighted residual `rest` by conjugate residuals, with the factor's help.
+
+        Unlike plain refinement, this needs only one round for each direction that the factor has
+        wrong, however wrong it is.
+        """
+        factor, zero = self._factor, np.zeros(rest.size)
+        steps, images = np.empty((ROUNDS, rest.size)), np.empty((ROUNDS, rest.size))
+        correction, sizes = zero, [float(rest @ rest)]
+        for k in range(ROUNDS):
+            step = factor.solve(rest * allowed)
+            image = factor.residual(zero, step, allowed)[0] / allowed
+            if k:
+                shares = images[:k] @ image
+                image -= shares @ images[:k]
+                step -= shares @ steps[:k]
+            norm = math.sqrt(image @ image)
+            if not 0 < norm < math.inf:
+                break
+            steps[k], images[k] = step / norm, image / norm
+            length = float(rest @ images[k])
+            correction, rest = correction - length * steps[k], rest - length * images[k]
+            sizes.append(float(rest @ rest))
+            stalled = k >= PATIENCE - 1 and sizes[-1] > 0.25 * sizes[-1 - PATIENCE]
+            if stalled or np.abs(rest).max() <= 1:
+                break
+        self.rounds += k + 1
+        return correction
+
+    rounds = 0
 
     def _check_shapes(self, H: Matrix | None, J: Matrix) -> None:
         n, m = self.n, self.m

@@ -53,10 +53,13 @@ class SparseFactor:
         else:
             self._analyse(H, J)
 
-    def factor(self, shift: Vector) -> tuple[int, int]:
+    def factor(self, shift: Vector, ridge: Vector | None) -> tuple[int, int]:
         """Factor the matrix plus ``diag(shift)``; count the positive and negative pivots."""
-        self.matrix = self.starts, self.rows, self.lower, self.unshifted + shift.take(self.order)
-        return kkt_ldl.factor(self.matrix, self.pattern, self.plan, self.signs, self.L, self.D)
+        diagonal = self.unshifted + shift[self.order]
+        lifted = self.matrix = self.starts, self.rows, self.lower, diagonal
+        if ridge is not None:
+            lifted = self.starts, self.rows, self.lower, diagonal + ridge[self.order]
+        return kkt_ldl.factor(lifted, self.pattern, self.plan, self.signs, self.L, self.D)
 
     def solve(self, rhs: Vector) -> Vector:
         return kkt_ldl.solve(self.pattern, self.L, self.D, self.order, rhs)

@@ -35,6 +35,9 @@ GROSS = 1e-3
 ROUNDINGS = 4
 #: Newton's step may be this many tolerances long, since it bears the problem's conditioning.
 STEP = 100
+#: Huge multipliers on dependent rows cancel, and any residual is small beside their terms. Beyond
+#: the first of these multiples of the objective's terms they are refitted, beyond the second refused.
+SUSPECT, CANCELLING = 1e4, 1e7
 
 _INFEASIBLE = "The point is not feasible."
 _TOO_FLAT = (
@@ -128,10 +131,11 @@ class _Inquiry:
         self.balance = balance = Balance(place, place.point.g)
         if not np.isfinite(place.point.f + balance.g.sum() + place.terms.sum()):
             return Verdict(False, "A derivative is NaN or infinite at the point.")
-        if y is None:
-            balance.fit(place.length)
-        else:
+        if y is not None:
             balance.take(y)
+        pull = float(np.abs(balance.g) @ place.length)
+        if y is None or (problem.nonlinear is not None and balance.cancels(pull, SUSPECT)):
+            balance.fit(place.length, ridge=1 / CANCELLING)
         if self.options.gtol is not None:
             return self._against_gtol(self.options.gtol)
         self.curvature = curvature = Curvature(place, balance.y)
@@ -188,7 +192,7 @@ class _Inquiry:
             excuse = noise
         if (fault := self._fault(excuse)) and self.problem.m:
             given = balance.y
-            # Huge multipliers that cancel must not set the weights by which they are replaced.
+            # Poor multipliers must not set the weights by which they are replaced.
             own = np.abs(balance.g) + self.stiffness
             allowed = self.tol * np.minimum(balance.terms + self.stiffness, own.max()) + excuse
             shares = allowed * self.place.length
@@ -208,8 +212,10 @@ class _Inquiry:
         # What a residual is worth: its Newton step's decrease, or its whole size if it is linear.
         left = np.maximum(residual - excuse, 0.0)
         worth = (left * np.fmin(left / self.stiffness, 1.0)) @ place.size
-        scale = tempered((np.abs(balance.g) + self.stiffness) @ place.size, abs(place.point.f))
-        gap = balance.gap() + worth
+        scale = (np.abs(balance.g) + self.stiffness) @ place.size
+        if balance.cancels(scale, CANCELLING):
+            return "The point is feasible, but only huge multipliers balance its gradient."
+        scale, gap = tempered(scale, abs(place.point.f)), balance.gap() + worth
         if not gap <= 3 * place.tol * scale + self.negligible:
             return f"The duality gap is {gap:.2g}, so the objective is not yet accurate."
         return None

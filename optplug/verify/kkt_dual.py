@@ -41,6 +41,10 @@ class Balance:
         leak = np.fmin(size.max(initial=0.0), (size @ place.terms) / place.terms)
         self.terms = np.abs(self.g) + place.J.column_sizes(size + LEAK * leak * (y != 0))
 
+    def cancels(self, scale: float, times: float) -> bool:
+        """Whether the multipliers' terms are over `times` the objective's, which add to `scale`."""
+        return bool(np.abs(self.y) @ self.place.terms > times * scale)
+
     def gap(self) -> float:
         """Return by how much the objective changes if all active limits are met exactly."""
         place, y, z = self.place, self.y, self.z
@@ -48,23 +52,24 @@ class Balance:
         bounds = np.where(z > 0, place.to_lower, np.where(z < 0, place.to_upper, 0.0))
         return float(np.abs(y) @ np.abs(rows) + np.abs(z) @ np.abs(bounds))
 
-    def fit(self, weights: Vector, least: float = 0.0) -> None:
+    def fit(self, weights: Vector, least: float = 0.0, ridge: float = 0.0) -> None:
         """Adopt the multipliers that leave the least weighted residual.
 
-        One whose weighted terms add up to less than `least` becomes zero.
+        One whose weighted terms add up to less than `least` becomes zero. A `ridge` keeps
+        nearly dependent rows from having huge multipliers that cancel.
         """
         active = np.flatnonzero(self.may_rise | self.may_fall)
         y, J = np.zeros(self.may_rise.size), self.place.J.matrix
         if active.size and self.g.any():
             n = self.g.size
-            if n * (n + active.size) <= DENSE_FIT:
+            if (n + active.size) ** 2 <= DENSE_FIT:
                 rows = (J if self.place.J.dense else J.toarray())[active]
-                y[active] = self._fit_dense(rows, active, weights)
+                y[active] = self._fit_dense(rows, active, weights, ridge)
             else:
                 y[active] = self._fit_sparse(sparse.csr_array(J)[active], active, weights)
         self.take(np.where(np.abs(y) * self.place.J.row_sizes(weights) < least, 0.0, y))
 
-    def _fit_dense(self, J: Vector, active: Vector, weights: Vector) -> Vector:
+    def _fit_dense(self, J: Vector, active: Vector, weights: Vector, ridge: float) -> Vector:
         rise, fall, identity = self.may_rise[active], self.may_fall[active], np.eye(weights.size)
         rays = np.vstack([J[rise], -J[fall], identity[self.at_lower], -identity[self.at_upper]])
         rays *= weights
@@ -72,8 +77,10 @@ class Balance:
         norms[norms == 0] = 1.0
         target, y = self.g * weights, np.zeros(active.size)
         scale = np.abs(target).max()
+        matrix = np.vstack([rays.T / norms, ridge * np.eye(norms.size)[: norms.size * (ridge > 0)]])
+        target = np.concatenate([target / scale, np.zeros(len(matrix) - target.size)])
         try:
-            shares = nnls(rays.T / norms, target / scale, maxiter=30 * norms.size)[0]
+            shares = nnls(matrix, target, maxiter=30 * norms.size)[0]
         except (RuntimeError, ValueError):  # it cycled, or the weights overflowed
             return y
         shares *= scale / norms

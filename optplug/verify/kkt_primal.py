@@ -93,6 +93,7 @@ class Place:
         size = tempered(np.abs(x), np.abs(x - problem.x0))
         self.size, self.length = np.maximum(size, LEAK * unit), np.maximum(size, NEAR_ZERO * unit)
         self.terms = J.row_sizes(self.size)
+        self.terms[self.terms == 0] = LEAK  # an empty row's limit may be a rounded zero
         self.below, self.above = point.rows - problem.row_lower, problem.row_upper - point.rows
         self.to_lower, self.to_upper = x - problem.lower, problem.upper - x
 

@@ -1,0 +1,49 @@
+"""Where the flow starts."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optplug import Vector
+from optplug_neural.quadratic.newton import Newton, Place
+from optplug_neural.quadratic.program import Program, T
+
+
+def cold_start(newton: Newton) -> Place:
+    """Start from the minimum of the objective plus a quadratic pull towards each near limit."""
+    program = newton.program
+    none = np.zeros(program.index.size)
+    origin = Place(program, np.zeros(program.n + program.m), none, none)
+    near = origin.slack <= T["far"]
+    newton.factor(origin, np.maximum(origin.slack / T["far"], 1.0) ** -2, 0.0, T["rho0"])
+    u = newton.solve(origin.rest, -origin.slack * near, math.inf)[0]
+    slack = Place(program, u, none, none).slack
+    mu, pulled = 1.0, slack[near]
+    if pulled.size:  # Mehrotra's shifts, for slacks `pulled` and multipliers `-pulled`
+        s, z = pulled + max(-1.5 * pulled.min(), 0.0), max(1.5 * pulled.max(), 0.0) - pulled
+        mu = max(float(s @ z) / s.size, T["mu0"]) * T["z0"]
+    return smoothed(program, u, np.where(near, slack, np.abs(slack)), mu)
+
+
+def given_start(program: Program) -> Place | None:
+    """Return the user's point with the multipliers that it implies, if the user gave any."""
+    problem, n = program.problem, program.n
+    if (problem.multipliers if problem.m else problem.bound_multipliers) is None:
+        return None
+    y = problem.multipliers if problem.m else []
+    u = np.concatenate([problem.x0 - program.fixed, y]) / program.unit
+    on_row, none = program.index >= n, np.zeros(program.index.size)
+    z = np.maximum(program.sign * u[program.index], 0.0) * on_row
+    here = Place(program, u, none, z)
+    z = np.where(on_row, z, np.maximum(-program.sign * here.rest[program.index], 0.0))
+    here = Place(program, u, np.maximum(here.slack, 0.0), z)
+    return here if here.error < math.inf else None
+
+
+def smoothed(program: Program, u: Vector, lead: Vector, mu: float) -> Place:
+    """Return the place with ``s − z = lead`` and ``sz = mu``: the smoothed activation."""
+    larger = 0.5 * (np.abs(lead) + np.sqrt(lead * lead + 4 * mu))
+    s = np.where(lead > 0, larger, mu / larger)
+    return Place(program, u.copy(), s, mu / s)
