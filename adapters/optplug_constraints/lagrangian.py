@@ -14,7 +14,7 @@ from optplug import Method, Point, Problem, State, Status, Stop, Vector, steps
 from optplug_constraints.correction import correct, violation
 from optplug_constraints.link import Proceed, Run
 from optplug_constraints.merit import Merit
-from optplug_constraints.units import Units, is_defined, measure, nudge
+from optplug_constraints.units import Units, is_defined, measure, nudge, survey
 from optplug_constraints.verdicts import (
     has_gone_far,
     is_endless,
@@ -48,6 +48,7 @@ def method_of_multipliers(problem: Problem, method: Method, options: Any, procee
     if (start := _defined_start(problem, point)) is None:
         return Stop(Status.NAN)
     point, units, schedule = start, measure(problem, start), _Schedule()
+    units = survey(problem, units) if method.is_global else units
     rounds = _Rounds(problem, method, options)
     while True:
         merit = Merit(problem, y, schedule.penalty, units, rounds.scale(units))
@@ -59,7 +60,7 @@ def method_of_multipliers(problem: Problem, method: Method, options: Any, procee
                 return Stop(message="No penalty kept the method near the constraints.")
             continue
         point, y = end.point, merit.multipliers(end.point)
-        if not units.hold_at(point.x):
+        if not method.is_global and not units.hold_at(point.x):
             units = measure(problem, point, units)
         residual = float(np.abs(merit.residual(point.rows) / units.rows).max())
         state = State(point, y, settled=True, penalty=schedule.penalty)

@@ -15,6 +15,8 @@ _PROBE = 1e-3
 _MEMORY = 0.1
 #: Units stay the same within this share of each size, so that late rounds have the same weights.
 _NEAR = 0.1
+#: Enough random points to tell the order of magnitude of a spread.
+_SAMPLES = 16
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,21 @@ def measure(problem: Problem, point: Point, before: Units | None = None) -> Unit
     rows = np.maximum(row_norms(rescale(J, None, size)), bent)
     rows = np.where(rows > 0, rows, np.where((gap > 0) & (gap < np.inf), gap, 1.0))
     return Units(size, f or (before.f if before else 1.0), rows, point.x, magnitude)
+
+
+def survey(problem: Problem, local: Units) -> Units:
+    """Return units from values all over a finite box, which are those that a global search meets."""
+    width = problem.upper - problem.lower
+    if not np.isfinite(width).all():
+        return local
+    points = problem.lower + width * np.random.default_rng(0).random((_SAMPLES, problem.n))
+    table = np.column_stack([problem.values(points), [problem.point(x).rows for x in points]])
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(table) < 2:
+        return local
+    spread = np.subtract(*np.percentile(table, [75, 25], axis=0))
+    spread = np.where(spread > 0, spread, [local.f, *local.rows])
+    return Units(width, float(spread[0]), spread[1:], local.place, local.magnitude)
 
 
 def nudge(problem: Problem, x: Vector, reach: Vector) -> Vector:

@@ -19,6 +19,8 @@ SETTLED = 1e6
 #: The integrators' errors, as multiples of `tol`. An explicit one jitters about the equilibrium at
 #: that level; an implicit one settles on it.
 ACCURACY = {"LSODA": 1.0, "RK45": 1e-2}
+#: In a proof of infeasibility the rows cancel to the first share, and their limits not to the second.
+_CANCELLED, _SLIGHT = 1e-10, 1e-6
 
 
 def follow(
@@ -32,7 +34,7 @@ def follow(
     def rates(t: float, z: Vector) -> Vector:
         return np.concatenate(network.rates(program, z[:n], z[n:k], z[k:]))
 
-    z, t = np.concatenate([x, u, v]), 0.0
+    z, t, y = np.concatenate([x, u, v]), 0.0, np.zeros(problem.m)
     yield State(problem.evaluate(x), settled=False, time=t, neurons=z)
     if not np.isfinite(rates(t, z)).all():
         return Stop(Status.NAN)
@@ -44,7 +46,10 @@ def follow(
         if not np.isfinite(point.f):
             break
         u, v = network.multipliers(program, z[:n], z[n:k], z[k:])
-        yield State(point, -np.concatenate([v, u]), time=t, neurons=z)
+        y, before = -np.concatenate([v, u]), y
+        yield State(point, y, time=t, neurons=z)
+        if _proves_infeasible(program, before - y):
+            return Stop(Status.INFEASIBLE, "The multipliers grow without end.", State(point))
     if integrator.status == "finished" or t > SETTLED:
         return Stop(message=network.caveat)
     return Stop(message=f"The flow could not be followed beyond t = {t:.3g}. {_ADVICE}")
@@ -61,6 +66,16 @@ def _start(network: Network, program: Program) -> tuple[Vector, Vector, Vector]:
         v = -problem.multipliers[:k]
         u = u if network.first_u else -problem.multipliers[k:]
     return problem.x0, u if network.has_u else u[:0], v if network.has_v else v[:0]
+
+
+def _proves_infeasible(program: Program, growth: Vector) -> bool:
+    """Whether the multipliers' `growth` combines the rows into ``0ᵀx ≤`` a negative number."""
+    growth = np.where(np.abs(growth) > _SLIGHT * np.abs(growth).max(initial=0.0), growth, 0.0)
+    rows, limits = program.rows, program.problem.row_upper
+    if (growth[program.b.size :] < 0).any():
+        return False
+    cancel = np.abs(growth @ rows) <= _CANCELLED * (np.abs(growth) @ np.abs(rows))
+    return bool(cancel.all() and growth @ limits < -_SLIGHT * (np.abs(growth) @ np.abs(limits)))
 
 
 def _advance(integrator: integrate.OdeSolver) -> bool:

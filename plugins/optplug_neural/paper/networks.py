@@ -28,7 +28,7 @@ class Program:
         self.problem, self.lower, self.upper, self.gamma = problem, lower, upper, gamma
         rows = problem.linear.A.toarray() if problem.linear else np.empty((0, problem.n))
         k = int((problem.row_lower == problem.row_upper).sum())
-        self.A, self.B = rows[:k], rows[k:]
+        self.rows, self.A, self.B = rows, rows[:k], rows[k:]
         self.b, self.d = problem.row_upper[:k], problem.row_upper[k:]
 
     def gradient(self, x: Vector) -> Vector:
