@@ -124,6 +124,8 @@ class Evaluator:
         if type(x) is not np.ndarray or x.dtype is not _FLOAT64 or x.shape != (n,):
             x = real_vector(x, n, "the point to evaluate")
         if last is not None and (x is last.x or _same(x, last.x)):
+            if last._f is None:
+                last._f = f
             return last
         if x.flags.writeable or x.base is not None:
             x = x.copy()
@@ -203,7 +205,7 @@ class Evaluator:
     def _given_gradient(self, x: Vector) -> Vector:
         assert self.objective.gradient is not None
         self.njev += 1
-        g = self.objective.gradient(x.copy())
+        g = self.objective.gradient(x if self.objective.paired else x.copy())
         if type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == x.shape:
             g = g.copy()
         else:

@@ -207,6 +207,11 @@ class _Run:
             return Outcome(Status.UNBOUNDED, state=state, info=stop.info)
         state, verdict = self.judge.conclude(state, best)
         status = Status.SOLVED if verdict.solved else Status.STALLED
+        if self.method.is_global and not verdict.solved:
+            state = State(verdict.resume, **state.info) if verdict.resume else state
+            # Such a method plans within its budget, so it ends just short of it.
+            if self.problem.nfev >= 0.9 * self.problem._evaluator.root.maxfev:
+                status = Status.EVALUATION_LIMIT
         return Outcome(status, stop.message, state, stop.info, verdict)
 
 

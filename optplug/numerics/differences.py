@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _CLOSE = 1e-3
 #: A change of f below this many units of rounding tells too little about the slope.
 _RESOLVED = 1e3
 #: Rounds in which one gradient may lengthen or shorten its steps.
-_ROUNDS = 5
+_ROUNDS = 7
 #: Points are built in blocks of at most this many numbers.
 _BLOCK = 1 << 20
 
@@ -34,6 +34,18 @@ def differentiate(
     """Return the Jacobian of a vector `function`, by central differences in `problem`'s bounds."""
     differences = Differences(problem, Options(differences="3-point"))
     return lambda x: differences.jacobian(function, x, function(x.copy()))
+
+
+class _Sample(NamedTuple):
+    """The changes of f at a few offsets (rows) along each of some variables (columns)."""
+
+    offsets: Vector
+    changes: Vector
+
+    def bend(self, i: int, j: int) -> Vector:
+        """Return the second derivative of the parabola through the centre and two offsets."""
+        a, b = self.offsets[i], self.offsets[j]
+        return 2 * (self.changes[i] / a - self.changes[j] / b) / (a - b)
 
 
 class Differences:
@@ -58,6 +70,7 @@ class Differences:
         self.floor = np.where(problem.x0 == 0, 1.0, np.minimum(np.abs(problem.x0), 1.0))
         self.ceiling = np.full(problem.n, np.inf)
         self.largest = 0.0
+        self.movable = np.flatnonzero(problem.lower < problem.upper)
 
     def refine(self) -> bool:
         """Move to the next order, if the user left the choice to us."""
@@ -90,25 +103,27 @@ class Differences:
             return self._complex_step(x)
         order = order or self._order_at(x)
         self.largest = max(self.largest, abs(f))
-        g, todo = np.zeros(x.size), self._movable()
-        for _ in range(_ROUNDS):
-            h = self.steps(x, order)[todo]
+        g, todo = np.zeros(x.size), self.movable
+        shortened = np.zeros(x.size, dtype=bool)
+        for _ in range(_ROUNDS if todo.size else 0):
+            h, precision = self.steps(x, order)[todo], self.problem.precision
             offsets, values = self._sample(self.problem.values, x, todo, h, order)
-            coarser = order > 1 and self._notice_float32(values, f)
             with np.errstate(all="ignore"):
                 changes = values - f
-                g[todo] = _slopes(offsets, changes)
-                again = ~np.isfinite(g[todo]) if order == 1 else self._adapt(x, f, todo, h, changes)
-            if order == 1:
-                again, order = again | (changes[0] == 0), 2
-            todo = todo if coarser else todo[again]
+                g[todo] = slopes = _slopes(offsets, changes)
+                if order == 1:
+                    order, todo = 2, todo[~np.isfinite(slopes) | (slopes == 0)]
+                elif self.given:
+                    break
+                elif self._precision_of(values, f) == precision:
+                    todo = self._adapt(x, f, todo, _Sample(offsets, changes), shortened)
             if not todo.size:
                 break
         return g
 
     def jacobian(self, function: Callable[[Vector], Vector], x: Vector, c: Vector) -> Vector:
         """Return the dense Jacobian of `function` at `x`, where its value is `c`."""
-        J, todo, order = np.zeros((c.size, x.size)), self._movable(), self._order_at(x)
+        J, todo, order = np.zeros((c.size, x.size)), self.movable, self._order_at(x)
         if todo.size:
             h = self.steps(x, order)[todo]
             offsets, values = self._sample(
@@ -126,9 +141,6 @@ class Differences:
             return 2
         self.hurried = bool((np.abs(x - previous) > _CLOSE * self.lengths(x)).any())
         return 1 if self.hurried else 2
-
-    def _movable(self) -> Any:
-        return np.flatnonzero(self.problem.lower < self.problem.upper)
 
     def _sample(
         self, function: Batch, x: Vector, todo: Any, h: Vector, order: int
@@ -153,50 +165,43 @@ class Differences:
         values = np.concatenate(blocks) if blocks else np.empty(0)
         return places - at, values.reshape(places.shape + values.shape[1:])
 
-    def _notice_float32(self, values: Vector, f: float) -> bool:
+    def _precision_of(self, values: Vector, f: float) -> float:
         """Lower the precision if values that vary are all float32 numbers, whatever their type."""
         evaluator = self.problem._evaluator.root
-        if self.largest != abs(f) or evaluator.precision == EPS32 or self.given:
-            return self._precision_changed()
-        if not (values.view(np.int64) & _BEYOND_FLOAT32).any() and (values != f).any():
+        suspect = self.largest == abs(f) and evaluator.precision == EPS
+        if suspect and not (values.view(np.int64) & _BEYOND_FLOAT32).any() and (values != f).any():
             evaluator.precision = EPS32
-        return self._precision_changed()
+        return evaluator.precision
 
-    def _precision_changed(self) -> bool:
-        seen, self._seen = self._seen, self.problem.precision
-        return seen != self._seen
-
-    _seen = EPS
-
-    def _adapt(self, x: Vector, f: float, todo: Any, h: Vector, changes: Vector) -> Any:
-        """Change the lengths that proved far too short or too long; return which those are."""
-        if self.given:
-            return np.zeros(todo.size, dtype=bool)
-        precision, length = self.problem.precision, self.lengths(x)[todo]
+    def _adapt(self, x: Vector, f: float, todo: Any, sample: _Sample, shortened: Any) -> Any:
+        """Change the lengths that proved far too long or too short; return those variables."""
+        precision, length, place = self.problem.precision, self.lengths(x)[todo], np.abs(x[todo])
         # As f nears 0 its rounding errors need not, so they are measured against earlier values.
         size = max(abs(f), 1e-4 * min(self.largest, 1.0 if f else np.inf))
-        bend = np.abs(changes[0] + changes[1])
-        if self.problem.bounded:  # one-sided points bend by another formula
-            bend = np.minimum(bend, np.abs(changes[1] - 2 * changes[0]))
-        natural = h * np.sqrt(size / bend)
-        undefined = ~np.isfinite(changes).all(axis=0)
-        too_long = undefined | ((natural < 1e-3 * length) & (natural > 0))
-        too_long &= length > 1e-7 * np.abs(x[todo])
-        change = np.abs(changes).max(axis=0)
-        too_short = (change <= min(_RESOLVED, precision**-0.2) * precision * abs(f)) & ~too_long
-        too_short &= length < 1e10 * np.maximum(np.abs(x[todo]), 1.0)
-        too_short &= self.ceiling[todo] > length
-        if too_long.any():
-            shorter = np.where(undefined, 1e-3 * length, 30 * natural)
-            self.ceiling[todo[too_long]] = shorter[too_long]
-        if too_short.any():
-            self.floor[todo[too_short]] = 100 * length[too_short]
-        return too_long | too_short
+        change, bend = np.abs(sample.changes).max(axis=0), sample.bend(0, 1)
+        natural = np.sqrt(size / np.abs(bend))  # the distance at which f would double
+        too_long = ~(change < np.inf) | ((natural < 1e-3 * length) & (size > 0))
+        if (
+            len(sample.offsets) == 4
+        ):  # a length that was a mere guess must also look like a parabola
+            uneven = np.abs(bend - sample.bend(2, 3)) * sample.offsets[2] ** 2 > 0.1 * change
+            too_long |= uneven & (length > 100 * place) & (change > precision**0.5 * size)
+        too_long &= length > 1e-7 * place
+        too_short = change <= min(_RESOLVED, precision**-0.2) * precision * abs(f)
+        if not (too_long.any() or too_short.any()):
+            return todo[:0]
+        shortened[todo[too_long]] = True
+        too_short &= ~shortened[todo] & (length < 1e10 * np.maximum(place, 1.0))
+        shorter = np.clip(np.nan_to_num(30 * natural), 1e-3 * length, 0.03 * length)
+        self.ceiling[todo[too_long]] = shorter[too_long]
+        self.floor[todo[too_short]] = 100 * length[too_short]
+        self.ceiling[todo[too_short]] = np.inf
+        return todo[too_long | too_short]
 
     def _complex_step(self, x: Vector) -> Vector:
         g, function = np.zeros(x.size), self.problem.objective.value
         h = 1e-20 * self.lengths(x)
-        for i in self._movable():
+        for i in self.movable:
             z = x.astype(complex)
             z[i] += 1j * h[i]
             self.problem._evaluator.spend(1)

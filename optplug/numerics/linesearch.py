@@ -76,7 +76,7 @@ def wolfe_search(
         if f < lowest and math.isfinite(slope):
             best, lowest = trial, f
         del trial
-        if high is not None and (f, slope) in (low[1:], high[1:]):
+        if high is not None and f < math.inf and (f, slope) in (low[1:], high[1:]):
             break  # x has stopped changing
         if slope < 0 and f <= ceiling:
             before, low = low, (alpha, f, slope)

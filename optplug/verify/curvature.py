@@ -25,6 +25,8 @@ class Model:
 
     step: Vector
     doubtful: list[Vector] = field(default_factory=list)
+    #: Variables whose slope hardly changes over their own size, so that size says nothing.
+    neglected: Vector = field(default_factory=lambda: np.empty(0, dtype=int))
 
 
 @dataclass
@@ -93,11 +95,12 @@ class Probe:
         for i in index[flat]:
             step[i] = -np.sign(g[i]) * self.scale[i]
             doubtful.append(np.where(np.arange(x.size) == i, 1.0, 0.0))
-        return Model(step, doubtful)
+        return Model(step, doubtful, index[np.abs(g[index]) > diagonal * self.scale[index]])
 
     def _krylov(self, g: Vector, free: Vector) -> Model:
         """Take conjugate-gradient steps, each variable weighted by its own stiffness."""
         weight = np.abs(self.product(np.where(free, self.scale * scramble(g.size), 0.0)))
+        neglected = np.flatnonzero(np.abs(g) > weight)
         np.maximum(weight, np.abs(g), out=weight)
         weight = np.divide(self.scale, weight, out=np.zeros(g.size), where=free & (weight > 0))
         r = np.where(free, -g, 0.0)
@@ -121,10 +124,18 @@ class Probe:
             rho, previous = float(r @ (weight * r)), rho
             d *= rho / previous
             d += weight * r
-        return Model(0 * step if stationary else step, doubtful)
+        return Model(0 * step if stationary else step, doubtful, neglected)
 
 
 def scramble(n: int) -> Vector:
     """Return fixed numbers between ½ and 1 in size, with signs that follow no simple pattern."""
+    return _FIRST[:n] if n <= _FIRST.size else _scramble(n)
+
+
+def _scramble(n: int) -> Vector:
     wave = np.sin(np.arange(1.0, n + 1) ** 1.5 * 2.3)
     return 0.5 * (wave + np.sign(wave))
+
+
+_FIRST = _scramble(256)
+_FIRST.setflags(write=False)

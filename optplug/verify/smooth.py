@@ -27,6 +27,10 @@ FLAT_RUN = 5
 #: Probes move this share of a variable's size. A kink then shows as a step of about that length,
 #: which is far above the default tolerance.
 PROBE = 1e-5
+#: A fall of this many rounding errors is plain to see.
+VISIBLE = 1e3
+#: A move of this many times a variable's size has left the scale that the start suggested.
+FAR = 1e4
 
 _SOLVED = Verdict(True, "The point is a local minimum to within the tolerance.")
 _AT_PRECISION = Verdict(True, "The point is a local minimum to the precision of the objective.")
@@ -88,9 +92,10 @@ class _Inquiry:
     def _prepare(self) -> tuple[Probe, Vector]:
         """Return a probe of the curvature, and the most exact gradient there is."""
         problem, point, x = self.problem, self.point, self.point.x
-        scale, largest = self.size, self.size.max()
-        if scale.min() <= 1e-12 * largest:
-            scale = np.where(scale > 1e-12 * largest, scale, NEAR_ZERO * min(largest or 1.0, 1.0))
+        scale = self.size
+        unit = min(scale.max() or 1.0, 1.0)
+        if scale.min() <= 1e-12 * unit:  # zero but for rounding, so no guide to a probe's length
+            scale = np.where(scale > 1e-12 * unit, scale, NEAR_ZERO * unit)
         h = PROBE if problem.precision == EPS else 1e-2
         differences = problem._evaluator.differences
 
@@ -124,12 +129,15 @@ class _Inquiry:
         step = model.step
         predicted = gain - 0.5 * float(g @ step)
         close = self._is_close(step, predicted)
-        lower = None if close else self._search(step)
+        lower = self._pursue(model.neglected, g) if model.neglected.size else None
+        lower = lower or (None if close else self._search(step, predicted))
         for direction in model.doubtful:
             lower = lower or self._explore(direction)
         lower = lower or self._poll(free)
         if lower is not None:
             return self._refuted(lower, final)
+        if self._has_drifted():
+            return Verdict(False, _DRIFTED)
         if close:
             return _SOLVED
         if self.rises_linearly:
@@ -182,12 +190,36 @@ class _Inquiry:
             best = trial
         return best
 
-    def _search(self, step: Vector) -> Point | None:
+    def _pursue(self, neglected: Vector, g: Vector) -> Point | None:
+        """Move neglected variables downhill, far enough for the fall to show above rounding."""
+        scale = self.probe.scale[neglected]
+        needed = VISIBLE * max(self._measured_noise(), self.negligible) / np.abs(g[neglected])
+        # A start of zero says nothing of a variable's units; any other start says something.
+        unknown = self.problem.x0[neglected] == 0
+        plausible = needed <= np.where(unknown, FAR**3 * np.maximum(scale, 1.0), FAR * scale)
+        direction = np.zeros(g.size)
+        direction[neglected] = np.where(plausible, np.maximum(needed, 1e-3 * scale), 0.0)
+        direction *= -np.sign(g)
+        if plausible.any() and self._is_lower(trial := self._along(direction, 1.0)):
+            return self._extend(direction, 1.0, trial)
+        return None
+
+    def _has_drifted(self) -> bool:
+        """Whether the run has gone far, and the objective does not rise as far again."""
+        x, x0 = self.point.x, self.problem.x0
+        if np.abs(x).max() <= FAR * max(np.abs(x0).max(), 1.0):
+            return False
+        beyond = self._along(x - x0, 1.0)
+        moved = np.abs(beyond.x - x).max() > 0.5 * np.abs(x).max()
+        return bool(moved and beyond.f <= self.point.f + self.noise)
+
+    def _search(self, step: Vector, predicted: float) -> Point | None:
         """Look for a lower point along Newton's step, down to the tolerance."""
         length = self._length(step)
         if not 0 < length < math.inf:
             return None
-        t, rises = min(1.0, 1 / length), []
+        visible = min(VISIBLE * self.noise / predicted, FAR / length) if predicted > 0 else 0.0
+        t, rises = min(1.0, max(1 / length, visible)), []
         while len(rises) < 2 or t * length > max(self.xtol, EPS):
             trial = self._along(step, t)
             if self._is_lower(trial):
@@ -234,6 +266,10 @@ class _Inquiry:
 _NOT_SMOOTH = (
     "The objective does not fall as its gradient says: it has a kink, noise or an undefined "
     "region here. Add bounds, or try a method without derivatives, such as 'ipo'."
+)
+_DRIFTED = (
+    "The objective levels off as x grows, so it may have no minimiser in this direction; "
+    "add bounds, or start elsewhere."
 )
 _TOO_FLAT = (
     "The objective's changes are lost in its rounding errors; remove any large constant from it."

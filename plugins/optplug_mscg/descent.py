@@ -19,8 +19,8 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
     """Search along ``d = −Pg + βd``, in the variables that no bound holds."""
     point = problem.evaluate(problem.x0)
     yield State(point)
-    pairs = options.pairs(problem.n)
-    metric = QuasiNewton(problem, options.rho, pairs) if pairs else Euclidean(problem, options.rho)
+    pairs, rho = options.pairs(problem.n), options.rho
+    metric = QuasiNewton(problem, point, rho, pairs) if pairs else Euclidean(problem, rho)
     direction = Direction(problem, point)
     direction.restart(point, metric.gradient(point, direction.mask))
     while True:

@@ -16,7 +16,7 @@ RESOLVED = 1e6
 #: The preconditioner takes z only while θ is at most this share of sᵀy.
 MILD = 0.5
 #: Variables whose starting sizes differ by more than this are taken to be in different units.
-SPREAD = 1e5
+SPREAD = 1e3
 #: The first matrix keeps this power of its past generosity. BFGS mends steps that are too long
 #: much sooner than steps that are too short.
 KEEP = 0.8
@@ -59,7 +59,7 @@ class Euclidean:
         """Learn from a step; return the new gradient in this metric, and the step's products."""
         after = found.point
         ss, sy, sg, yy, yg, gg = kernels.products(before.x, after.x, before.g, after.g, mask)
-        self.fall = sy - sg
+        self.fall = max(sy - sg, 0.0)
         if not (sy > 0 and ss > 0):
             return self.gradient(after, mask), None
         c = self.rho * theta(before, after, sy, sg, self.problem.precision) / ss
@@ -73,17 +73,16 @@ class Euclidean:
 
     def step_length(self, point: Point, d: Vector, slope: float) -> float:
         """Return the minimiser of a parabola through one value, as CG_DESCENT does."""
-        if self.fall is None or not self.fall > 0:
-            return first_step(point, d, slope, 0.01)
-        guess = self.fall / -slope
-        if self.fall < RESOLVED * self.problem.precision * abs(point.f):
+        guess = self.fall / -slope if self.fall else first_step(point, d, slope, 0.01)
+        fall = -slope * guess
+        if not fall > RESOLVED * self.problem.precision * abs(point.f):
             return guess
         x = guess * d
         x += point.x
-        bend = self.problem.evaluate(self.problem.project(x)).f - point.f + self.fall
+        bend = self.problem.evaluate(self.problem.project(x)).f - point.f + fall
         if not 0 < bend < math.inf:
             return 2 * guess if bend <= 0 else 0.1 * guess
-        return guess * min(max(0.5 * self.fall / bend, 0.01), 100.0)
+        return guess * min(max(0.5 * fall / bend, 0.01), 1000.0)
 
 
 class QuasiNewton:
@@ -96,14 +95,14 @@ class QuasiNewton:
     gammas = (0.25 * 0.99**2 / 0.9901, 1e-4)
     curvature = 0.9
 
-    def __init__(self, problem: Problem, rho: float, pairs: int) -> None:
+    def __init__(self, problem: Problem, start: Point, rho: float, pairs: int) -> None:
         self.problem, self.rho, self.pairs = problem, rho, pairs
         # One spare slot receives each pair before it is known to be usable.
         self.S, self.Y = np.empty((pairs + 1, problem.n)), np.empty((pairs + 1, problem.n))
         self.table = np.empty((pairs + 1, 4))
         self.newest = self.count = 0
         self.boost = 1.0
-        self.D = _first_diagonal(problem.x0)
+        self.D = _first_diagonal(start)
 
     @property
     def is_fresh(self) -> bool:
@@ -112,7 +111,7 @@ class QuasiNewton:
 
     def reset(self, point: Point) -> None:
         """Forget all steps."""
-        self.count, self.D = 0, _first_diagonal(point.x)
+        self.count, self.D = 0, _first_diagonal(point)
 
     def update(self, before: Point, found: Trial, mask: Vector) -> tuple[Vector, Step | None]:
         """Learn from a step; return the new gradient in this metric, and the step's products."""
@@ -144,10 +143,16 @@ class QuasiNewton:
         return 1.0 if self.count else first_step(point, d, slope, 0.5)
 
 
-def _first_diagonal(x: Vector) -> Vector:
-    """Weight the variables by their sizes if those differ by orders of magnitude."""
-    size = np.abs(x)
-    largest = size.max()
-    if not largest > SPREAD * size.min(where=size > 0, initial=math.inf):
-        return np.ones(x.size)
-    return np.where(size > 0, np.maximum(size / largest, 1e-20), 1.0) ** 2
+def _first_diagonal(point: Point) -> Vector:
+    """Weight the variables by their sizes if they seem to be in different units.
+
+    They do if their sizes differ widely and the gradient is large where they are small.
+    """
+    size = np.abs(point.x)
+    telling = (size > 0) & (point.g != 0)
+    sizes = size[telling]
+    if sizes.size and sizes.max() > SPREAD * sizes.min():
+        log_g = np.log(np.abs(point.g[telling]))
+        if np.std(log_g + np.log(sizes)) < np.std(log_g):
+            return np.where(size > 0, np.maximum(size / size.max(), 1e-20), 1.0) ** 2
+    return np.ones(size.size)

@@ -55,6 +55,20 @@ def test_one_neglected_variable_among_many_is_found():
     assert not passes(fun, jac, np.zeros(200), np.r_[1e-8, np.ones(199)])
 
 
+def test_a_variable_whose_fall_is_hidden_at_its_present_size_is_found():
+    unit = np.array([1e-8, 1e7])
+    fun, jac = lambda x: 1e3 + np.sum((x / unit - 1) ** 2), lambda x: 2 * (x / unit - 1) / unit
+    assert not passes(fun, jac, [0, 0], [1e-8, 1e-8])
+
+
+def test_a_steep_variable_that_starts_at_zero_on_its_bound_is_found():
+    assert not passes(lambda x: np.exp(1e8 * x[0] - 1) - 1e8 * x[0], None, [0], [0], 0, 1)
+
+
+def test_a_drift_towards_infinity_is_not_success():
+    assert not passes(lambda x: 1 + 1 / x[0] ** 2, None, [1], [1e12])
+
+
 def test_the_floor_of_a_narrow_valley_is_not_its_end():
     def fun(x):
         return 1e9 * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 2) ** 2
