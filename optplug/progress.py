@@ -1,10 +1,12 @@
-"""What ``disp=True`` shows: a live table on a terminal, plain lines elsewhere."""
+"""What ``disp=True`` shows: a live table or a bar on a terminal, plain lines elsewhere."""
 
 from __future__ import annotations
 
 import collections
+import datetime
 import numbers
 import sys
+import time
 from typing import Any
 
 from optplug.method import Method, State
@@ -14,27 +16,41 @@ from optplug.verify import split_gradient
 
 _LIVE_ROWS = 12
 _WIDTH = 13
+#: Off a terminal, a run that knows its progress gets a line each time that this share of it is
+#: done, or this many seconds have passed.
+_LINE_SHARE, _LINE_SECONDS = 0.05, 30.0
 
 
 class Progress:
-    """An observer that prints each iteration to standard output."""
+    """An observer that prints each iteration to standard output.
+
+    A method that puts `progress`, from 0 to 1, in its states gets a bar and the time left.
+    """
 
     def __init__(self, problem: Problem, method: Method) -> None:
         self._problem = problem
         self._columns: list[str] = []
         self._rows: collections.deque[list[str]] = collections.deque(maxlen=_LIVE_ROWS)
         self._live: Any = None
+        self._pace: _Pace | None = None
         print(f"optplug {method.name}: {problem.n} variables, {problem.m} constraints")
         if sys.stdout.isatty():
             from rich.console import Console
             from rich.live import Live
 
-            self._live = Live(console=Console(file=sys.stdout), get_renderable=self._table)
+            self._live = Live(console=Console(file=sys.stdout), get_renderable=self._picture)
             self._live.start()
 
     def step(self, state: State) -> None:
         """Show one iteration."""
         figures = self._figures(state)
+        if "progress" in figures:
+            share = float(figures.pop("progress"))
+            self._pace = pace = self._pace or _Pace(share)
+            pace.share = share
+            if self._live is None and not pace.line_is_due():
+                return
+            figures |= {"done": f"{share:.0%}", "time left": pace.time_left()}
         if any(name not in self._columns for name in figures):
             self._columns = list(figures)
             self._rows.clear()
@@ -70,21 +86,65 @@ class Progress:
     def _print(self, cells: list[str]) -> None:
         if self._live is None:
             widths = (_WIDTH + 5 * (name == "objective") for name in self._columns)
-            print("".join(c.rjust(w) for c, w in zip(cells, widths, strict=True)), flush=True)
+            line = "".join(f" {c}".rjust(w) for c, w in zip(cells, widths, strict=True))
+            print(line, flush=True)
 
-    def _table(self) -> Any:
+    def _picture(self) -> Any:
+        rows = list(self._rows)  # the display's own thread calls this while the run goes on
+        return self._bar(self._pace, rows[-1]) if self._pace and rows else self._table(rows)
+
+    def _bar(self, pace: _Pace, row: list[str]) -> Any:
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        cells = dict(zip(self._columns, row, strict=False))
+        words = "{done}  best {objective}  {violation}{evaluations} evaluations  {left} left"
+        violation = f"violation {cells['violation']}  " if "violation" in cells else ""
+        known = cells | {"violation": violation, "left": pace.time_left()}
+        line = Table.grid(padding=(0, 1))
+        line.add_row(
+            ProgressBar(total=1.0, completed=pace.share, width=_WIDTH),
+            Text(words.format_map(collections.defaultdict(str, known))),
+        )
+        return line
+
+    def _table(self, rows: list[list[str]]) -> Any:
         from rich.table import Column, Table
         from rich.text import Text
 
         table = Table(*(Column(Text(name), justify="right") for name in self._columns), box=None)
-        for row in list(self._rows):
+        for row in rows:
             table.add_row(*row)
         return table
 
 
+class _Pace:
+    """How fast a run's share grows, from where it was first seen: a resumed run starts above 0."""
+
+    def __init__(self, share: float) -> None:
+        self.share = self._first = share
+        self._started = time.monotonic()
+        self._line = (-1.0, self._started)
+
+    def time_left(self) -> str:
+        if not self.share > self._first:
+            return "?"
+        rate = (time.monotonic() - self._started) / (self.share - self._first)
+        seconds = min(rate * max(0.0, 1 - self.share), 1e9)
+        return str(datetime.timedelta(seconds=round(seconds)))
+
+    def line_is_due(self) -> bool:
+        now, (share, then) = time.monotonic(), self._line
+        due = self.share - share >= _LINE_SHARE or now - then >= _LINE_SECONDS
+        if due:
+            self._line = (self.share, now)
+        return due
+
+
 def _text(name: str, value: Any) -> str:
-    if value is None:
-        return ""
+    if value is None or isinstance(value, str):
+        return value or ""
     if isinstance(value, numbers.Integral):
         return str(value)
     return f"{value:.9e}" if name == "objective" else f"{value:.2e}"

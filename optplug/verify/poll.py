@@ -1,34 +1,238 @@
-"""The check of a global search, which may have no derivatives: no neighbour is better."""
+"""The check of a global search or an integer problem: feasible, and no neighbour is better.
+
+The objective may have kinks, steps and noise, so only values can refute a point. They are taken
+along each variable at three distances, and then along the directions that those values suggest:
+Newton's, and the steepest that the active constraints allow. A gain counts if it stands out from
+the noise and from the change that a long step in the same direction makes.
+"""
 
 from __future__ import annotations
 
-import numpy as np
+import math
+from collections.abc import Iterator
 
+import numpy as np
+from scipy import sparse
+from scipy.optimize import nnls
+
+from optplug.arrays import Vector
 from optplug.evaluation import Point
+from optplug.numerics.restoration import restore
 from optplug.options import Options
 from optplug.problem import Problem
 from optplug.verify import kkt
-from optplug.verify.verdict import Verdict
+from optplug.verify.curvature import scramble
+from optplug.verify.verdict import Verdict, projected
 
-STEP = 1e-4
+#: The steps along a variable and along a direction, as shares of the variables' sizes.
+AXIS_STEPS = (1e-2, 1e-4, 1e-6)
+LINE_STEPS = np.array([1e-2, -1e-2, 1e-1, 1e-3, 1e-4, 1e-5, 1e-6])
+#: Up to this many variables, Newton's direction has the whole Hessian, and not only its diagonal.
+DENSE = 30
+#: Noise is measured at these steps, too short for a smooth change to show. They are uneven, so
+#: that rounding errors do not repeat.
+NOISE_STEPS = 1e-10 * np.array([0.13, 0.29, 0.41, 0.59, 0.73, 0.83, 0.91, 1.0])
+#: The best of a million noisy values lies about this many of their usual differences too low.
+LUCK = 8
+#: A constraint within this share of its terms is active.
+ACTIVE = 1e-6
+
+_PASSED = "This is the best point found, and no neighbour is better; "
+_PASSED += "it is not proven to be the global optimum."
 
 
 def check(problem: Problem, point: Point, options: Options) -> Verdict:
-    """Check that `point` is feasible and that no step along one variable improves on it."""
-    tol = max(options.tol, kkt.ACCEPTABLE)
-    if not kkt.is_feasible(problem, point, tol):
-        return Verdict(False, "No feasible point was found.")
-    steps = STEP * kkt.sizes(problem, point.x)
-    if problem.integer is not None:
-        if (point.x != np.round(point.x))[problem.integer].any():
-            return Verdict(False, "An integer variable has a fractional value.")
-        steps[problem.integer] = 1.0
-    for i, step in enumerate(steps):
-        for sign in (1, -1):
-            x = point.x.copy()
-            x[i] += sign * step
-            near = problem.point(x)
-            noise = 8 * problem.precision * abs(point.f)
-            if near.violation <= point.violation and near.f < point.f - noise:
-                return Verdict(False, f"Moving {problem.variable_name(i)} improves it.", near)
-    return Verdict(True, "This is the best point found; it is not proven to be the global optimum.")
+    """Check `point`, in at most ``6n + 30`` evaluations, and ``n(n − 1)/2`` more if n ≤ 30."""
+    if not math.isfinite(point.f):
+        return Verdict(False, "The objective is NaN or infinite.")
+    if problem.integer is not None and (point.x != np.round(point.x))[problem.integer].any():
+        return Verdict(False, "An integer variable has a fractional value.")
+    if not kkt.is_feasible(problem, point, max(options.tol, kkt.ACCEPTABLE)):
+        return Verdict(False, "No feasible point was found, which does not prove there is none.")
+    if options.gtol is not None and not problem.m and problem.integer is None:
+        size = np.linalg.norm(projected(problem, point.x, point.g), options.norm)
+        if not size <= options.gtol:
+            return Verdict(False, f"The gradient's norm, {size:.2g}, is above gtol.")
+    poll = _Poll(problem, point, options.tol)
+    lower = poll.along_variables() or poll.along_directions()
+    if lower is None:
+        return Verdict(True, _PASSED)
+    advice = "allow more evaluations, or start a local method from x"
+    return Verdict(False, f"A point nearby is lower by {point.f - lower.f:.2g}; {advice}.", lower)
+
+
+def sizes(problem: Problem, x: Vector) -> Vector:
+    """Return each variable's size: |x|, within the width of its bounds and not too near zero.
+
+    Bounds that are very wide say little about a variable, so its floor is then a smaller share.
+    """
+    width = problem.upper - problem.lower
+    start = np.where(problem.x0 == 0, 1.0, np.minimum(np.abs(problem.x0), 1.0))
+    floor = np.where(width < 1e19, np.clip(1.0, 1e-6 * width, 1e-2 * width), 1e-2 * start)
+    return np.minimum(np.maximum(np.abs(x), floor), width)
+
+
+class _Poll:
+    """The neighbours of one feasible point."""
+
+    def __init__(self, problem: Problem, point: Point, tol: float) -> None:
+        self.problem, self.point = problem, point
+        #: A gain of this share of a long step's change is `tol` of the change over a whole size.
+        self.share = math.sqrt(max(tol, 1e-10))
+        self.size = sizes(problem, point.x)
+        self.whole = np.zeros(problem.n, bool) if problem.integer is None else problem.integer
+        self.size[self.whole] = 0.0
+        self.slack = self._noise()
+        #: The slope and the curvature along each variable, in units of its size.
+        self.g, self.curvature = np.zeros(problem.n), np.zeros(problem.n)
+        #: A step in each variable that stays inside the bounds, and the change that it makes.
+        self.step, self.change = np.zeros(problem.n), np.zeros(problem.n)
+
+    def _changes(self, points: Vector) -> Vector:
+        """Return f's change at each point; NaN where it is undefined or the point has not moved."""
+        changes, moved = np.full(len(points), np.nan), (points != self.point.x).any(axis=1)
+        if moved.any():
+            changes[moved] = self.problem.values(points[moved]) - self.point.f
+        return np.where(np.isfinite(changes), changes, np.nan)
+
+    def _noise(self) -> float:
+        """Return a bound on f's noise. The median ignores a jump that lies beside the point."""
+        problem, x = self.problem, self.point.x
+        line = x + NOISE_STEPS[:, None] * self.size * scramble(x.size)
+        values = problem.values(problem.project(line))
+        jumps = np.abs(np.diff(values[np.isfinite(values)]))
+        usual = float(np.median(jumps)) if jumps.size else 0.0
+        return LUCK * (usual + problem.precision * abs(self.point.f))
+
+    def along_variables(self) -> Point | None:
+        """Return a better neighbour that differs in one variable, if there is one."""
+        problem, x, polled = self.problem, self.point.x, []
+        for k, share in enumerate(AXIS_STEPS):
+            steps = share * self.size + (self.whole if k == 0 else 0.0)
+            places = np.array([x + steps, x - steps])
+            inside = problem.project(places)
+            places = np.where(self.whole & (inside != places), x, inside)
+            changes = np.array([self._changes(_moved(x, side)) for side in places])
+            polled.append((places, changes))
+        self._fit(*polled[1])
+        if problem.m:  # a point that meets its rows only to a tolerance is uncertain by this much
+            self.slack += kkt.ACCEPTABLE * np.abs(self.g).sum()
+        long = np.where(self.whole, 0.0, _lesser(polled[0][1]))
+        for places, changes in polled:
+            for side, i in np.argwhere(changes < -self.slack - self.share * long):
+                y = x.copy()
+                y[i] = places[side, i]
+                near = problem.point(y, self.point.f + changes[side, i])
+                if self._is_as_feasible(near):
+                    return near
+        return None
+
+    def _is_as_feasible(self, near: Point) -> bool:
+        """Whether no row is missed by more than at the point itself."""
+        problem, rows = self.problem, self.point.rows
+        if not problem.m:
+            return True
+        low, high = np.minimum(problem.row_lower, rows), np.maximum(problem.row_upper, rows)
+        return bool(((low <= near.rows) & (near.rows <= high)).all())
+
+    def _fit(self, places: Vector, changes: Vector) -> None:
+        """Pass a parabola through each variable's three values, or a line through two."""
+        with np.errstate(all="ignore"):
+            offsets = (places - self.point.x) / self.size
+            (a, b), (up, down) = offsets, changes / offsets
+            self.curvature = _known(2 * (up - down) / (a - b))
+            forward = np.isfinite(up)
+            self.step = _known(np.where(forward, a, np.where(np.isfinite(down), b, 0.0)))
+            self.change = _known(np.where(forward, changes[0], changes[1]))
+            self.g = _known(self.change / self.step - 0.5 * self.curvature * self.step)
+
+    def along_directions(self) -> Point | None:
+        """Return a better neighbour that differs in several variables, if one is found."""
+        problem, x = self.problem, self.point.x
+        for direction in self._directions():
+            if not 0 < (length := np.abs(direction).max()) < math.inf:
+                continue
+            line = problem.project(x + LINE_STEPS[:, None] * (self.size * direction / length))
+            if problem.m:
+                restored = (restore(problem, y, self.size) for y in line)
+                line = np.array([x if y is None else y for y in restored])
+            changes = self._changes(line)
+            if (changes < -self.slack - self.share * _lesser(changes[:2])).any():
+                k = int(np.nanargmin(changes))
+                return problem.point(line[k], self.point.f + changes[k])
+        return None
+
+    def _directions(self) -> Iterator[Vector]:
+        if not self.g.any():
+            return
+        normals = self._active_normals()
+        g = self.g / np.abs(self.g).max()
+        steepest, binding = -g, normals
+        if len(normals):
+            try:
+                weights = nnls(normals.T, g, maxiter=30 * len(normals))[0]
+            except (RuntimeError, np.linalg.LinAlgError):  # degenerate: treat all as equalities
+                weights = np.linalg.lstsq(normals.T, g, rcond=None)[0]
+            steepest, binding = weights @ normals - g, normals[weights != 0]
+        yield steepest
+        unit = np.abs(self.curvature)
+        unit = np.divide(1.0, np.sqrt(unit), out=np.zeros(g.size), where=unit > 0)
+        if g.size > DENSE:
+            yield unit**2 * steepest
+        elif unit.any():
+            yield unit * _newton(unit[:, None] * self._hessian() * unit, unit * g, binding * unit)
+
+    def _active_normals(self) -> Vector:
+        """Return the inward normal of each side of a constraint that the point is on."""
+        problem, point, size = self.problem, self.point, self.size
+        at_lower = np.flatnonzero(point.x - problem.lower < ACTIVE * size)
+        at_upper = np.flatnonzero(problem.upper - point.x < ACTIVE * size)
+        normals = np.zeros((at_lower.size + at_upper.size, size.size))
+        normals[np.arange(at_lower.size), at_lower] = 1.0
+        normals[at_lower.size + np.arange(at_upper.size), at_upper] = -1.0
+        if problem.m:
+            J = point.jacobian.toarray() if sparse.issparse(point.jacobian) else point.jacobian
+            J = _known(J * size)
+            terms = np.abs(J).sum(axis=1)
+            J /= np.where(terms > 0, terms, 1.0)[:, None]
+            below = point.rows - problem.row_lower < ACTIVE * terms
+            above = problem.row_upper - point.rows < ACTIVE * terms
+            normals = np.vstack([normals, J[below], -J[above]])
+        return normals
+
+    def _hessian(self) -> Vector:
+        """Return the curvature, from one more value for each pair of variables."""
+        H, moving = np.diag(self.curvature), np.flatnonzero(self.step)
+        i, j = (moving[k] for k in np.triu_indices(moving.size, 1))
+        moves = np.diag(self.step * self.size)
+        corners = self._changes(self.problem.project(self.point.x + moves[i] + moves[j]))
+        mixed = (corners - self.change[i] - self.change[j]) / (self.step[i] * self.step[j])
+        H[i, j] = H[j, i] = _known(mixed)
+        return H
+
+
+def _newton(H: Vector, g: Vector, normals: Vector) -> Vector:
+    """Return Newton's direction across `normals`, made to descend where H is not positive."""
+    basis = np.eye(g.size)
+    if len(normals):
+        _, singular, rotation = np.linalg.svd(normals)
+        basis = rotation[np.count_nonzero(singular > 1e-10 * singular[0]) :]
+    values, vectors = np.linalg.eigh(_known(basis @ H @ basis.T))
+    axes = vectors.T @ basis
+    return -(axes @ g / np.maximum(np.abs(values), 1e-12)) @ axes
+
+
+def _moved(x: Vector, places: Vector) -> Vector:
+    """Return copies of `x`, of which the i-th has its i-th entry from `places`."""
+    points = np.tile(x, (x.size, 1))
+    np.fill_diagonal(points, places)
+    return points
+
+
+def _lesser(changes: Vector) -> Vector:
+    """Return the smaller of the changes on two sides, since one of them may be a cliff."""
+    return _known(np.fmin(*np.abs(changes)))
+
+
+def _known(values: Vector) -> Vector:
+    return np.where(np.isfinite(values), values, 0.0)

@@ -17,8 +17,15 @@ from optplug_ipo.rounds import Heights, Round
 
 #: The covariance's condition is held below this, where its eigenvalues still have some digits.
 CONDITION = 1e14
-#: A cloud that rises for this many generations, and `n` more, has lost its way.
+#: A cloud that gains nothing for this many generations, and 2n more, has lost its way.
 PATIENCE = 30
+#: The shape is learnt this much faster than in the tutorial, which a large cloud can afford.
+FAST = 1.5
+#: A cloud narrower than this is in one basin. It gives up if that lies above its rival by this
+#: many times the differences between its balls.
+ONE_BASIN, HOPELESS = 1e-3, 1e3
+#: A cloud this narrow, in a box of width 2, has nothing left to resolve.
+FINEST = 1e-13
 
 
 def fewest_balls(n: int) -> int:
@@ -26,18 +33,26 @@ def fewest_balls(n: int) -> int:
 
 
 class Cloud(Round):
-    """Balls ``centre + sigma·y`` with y from N(0, C). It ends when it is narrower than `finest`."""
+    """Balls ``centre + sigma·y`` with y from N(0, C), trying to get below the value `rival`.
+
+    The balls become fewer as the allowance runs out: many choose a basin well, and few descend it
+    cheaply.
+    """
 
     def __init__(
-        self, centre: Vector, sigma: float, balls: int, allowance: float, finest: float
+        self, centre: Vector, sigma: float, balls: int, allowance: float, rival: float
     ) -> None:
         super().__init__(allowance)
         n = centre.size
-        self.centre, self.sigma, self.finest = centre, sigma, finest
+        self.centre, self.sigma, self.rival = centre, sigma, rival
         self.C, self.axes, self.lengths = np.eye(n), np.eye(n), np.ones(n)
         self.path, self.white_path = np.zeros(n), np.zeros(n)
         self.generation = self.improved_at = 0
         self.record = np.full(2, np.inf)
+        self.size = balls
+        self._set_rates(balls, n)
+
+    def _set_rates(self, balls: int, n: int) -> None:
         w = math.log((balls + 1) / 2) - np.log(np.arange(1.0, balls + 1))
         good, bad = w[w > 0], w[w <= 0]
         self.mass = mass = float(good.sum() ** 2 / (good @ good))
@@ -63,8 +78,8 @@ class Cloud(Round):
         y = (u[order] - self.centre) / self.sigma
         z = y @ self.axes / self.lengths
         # A bound can push a ball far across a narrow cloud; it must not count for more than others.
-        length = np.sqrt(np.einsum("ij,ij->i", z, z)) + np.finfo(float).tiny
-        shrink = np.minimum(1.0, (math.sqrt(n) + 3) / length)
+        length = np.sqrt(np.einsum("ij,ij->i", z, z))
+        shrink = 1 / np.maximum(1.0, length / (math.sqrt(n) + 3))
         pull = np.maximum(self.weights, 0.0) * shrink
         step = pull @ y
         self.centre = box.clip(self.centre + self.sigma * step)
@@ -73,6 +88,10 @@ class Cloud(Round):
         scale = np.where(self.weights > 0, shrink, math.sqrt(n) / np.maximum(length, 1e-3))
         self._adapt_shape(y * scale[:, None], step if speed < 1.4 + 2 / (n + 1) else 0 * step)
         self._notice_end(box, heights, order[len(order) // 4])
+        left = max(0.0, 1 - self.spent / self.allowance)
+        balls = 2 * math.ceil((fewest_balls(n) + (self.size - fewest_balls(n)) * left) / 2)
+        if balls < self.weights.size:
+            self._set_rates(balls, n)
 
     def _adapt_width(self, white_step: Vector) -> float:
         """Widen if successive steps agree. Return their length over that of random steps."""
@@ -103,8 +122,8 @@ class Cloud(Round):
         if height < tuple(self.record) or heights.slack:
             self.record, self.improved_at = np.array(height), self.generation
         lost = self.generation - self.improved_at > PATIENCE + 2 * box.n
-        narrow = not self.sigma * self.lengths[-1] > self.finest
-        self.done = bool(lost or narrow or heights.is_level())
-
-
-FAST = 1.0
+        width, lowest = self.sigma * self.lengths[-1], float(heights.f.min())
+        behind = lowest - self.rival > HOPELESS * (float(height[1]) - lowest)
+        settled = not width > FINEST or (width < ONE_BASIN and behind) or heights.is_level()
+        self.done = bool(lost or settled)
+        self.unfinished = not self.done

@@ -14,6 +14,8 @@ COARSEST, FINEST = 2e-2, 1e-12
 CHECKED = 1e-4
 #: A step that fails both ways shrinks by this factor.
 SHRINK = 10.0
+#: When single steps fail, up to this many steps a variable move two integers at once.
+PAIRS = 20
 
 
 class Compass(Round):
@@ -29,13 +31,15 @@ class Compass(Round):
         self.joined = np.empty((0, box.n))
 
     def ask(self, box: Box, rng: np.random.Generator) -> Vector:
+        if not self.live.size:
+            return box.clip(self.u + _pairs(box, rng))
         moves = np.diag(self.steps)[self.live]
         return box.clip(np.vstack([self.u + moves, self.u - moves, self.joined]))
 
     def tell(self, box: Box, u: Vector, heights: Heights) -> None:
         live, heights = self.live, Heights(heights.f, heights.v)
         better = heights.beats(Heights(self.f, self.v))
-        up, down = better[: 2 * live.size].reshape(2, -1)
+        up, down = better[: 2 * live.size].reshape(2, live.size)
         self.joined = u[:0]
         if np.count_nonzero(up | down) > 1:
             self.joined = self.u[None].copy()
@@ -48,4 +52,13 @@ class Compass(Round):
         self.steps = np.maximum(self.steps, box.cell)
         usable = (self.steps > self.finest) | (box.cell > 0)
         self.live = np.flatnonzero(usable if better.any() else usable & (self.steps < tried))
-        self.done = not self.live.size
+        self.done = not self.live.size and (not live.size or np.count_nonzero(box.cell) < 2)
+
+
+def _pairs(box: Box, rng: np.random.Generator) -> Vector:
+    """Return steps of one in two integers: a tight constraint often allows no single step."""
+    whole = np.flatnonzero(box.cell)
+    signed = np.vstack([np.diag(box.cell)[whole], -np.diag(box.cell)[whole]])
+    i, j = np.triu_indices(len(signed), 1)
+    chosen = rng.permutation(np.flatnonzero(j - i != whole.size))[: PAIRS * box.n]
+    return signed[i[chosen]] + signed[j[chosen]]

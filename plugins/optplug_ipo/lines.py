@@ -69,6 +69,7 @@ class Lines(Round):
             parts = rises[:, : FIRST - 2]
             error = heights.f[singles:-1] - self.f - parts.sum(axis=0)
             self.done = bool(np.abs(error).sum() > INDEPENDENT * np.abs(parts).sum() / math.sqrt(n))
+            self.unfinished = not self.done
         places = np.hstack([self.places, new])
         order = np.argsort(places, kind="stable")
         self.places = np.take_along_axis(places, order, axis=1)

@@ -8,12 +8,12 @@ from collections.abc import Generator
 
 import numpy as np
 
-from optplug import Problem, State, Status, Stop, Vector
+from optplug import Point, Problem, State, Status, Stop, Vector
+from optplug.numerics.restoration import restore
 from optplug_ipo.checkpoint import Checkpoint
 from optplug_ipo.options import IpoOptions
 from optplug_ipo.polish import polish, variable_scale
 from optplug_ipo.rounds import Ball, Polish
-from optplug_ipo.rows import restore
 from optplug_ipo.search import Search
 
 #: Once this share of the time or of the iterations is gone, the rest refines the best ball.
@@ -26,6 +26,8 @@ def iterate(problem: Problem, options: IpoOptions) -> Generator[State, None, Sto
     run = _Run(problem, options)
     search = run.search
     try:
+        if search.spent:  # resumed
+            yield run.state()
         while search.round is not None:
             if isinstance(search.round, Polish):
                 for ball in polish(problem, options, search, run.save):
@@ -37,8 +39,7 @@ def iterate(problem: Problem, options: IpoOptions) -> Generator[State, None, Sto
                 run.values, violations = run.measure(run.population)
                 search.tell(run.values, violations)
             run.after_generation()
-            if search.round is not None:
-                yield run.state()
+            yield run.state()
     except KeyboardInterrupt:
         return Stop(Status.INTERRUPTED, state=run.state())
     return run.conclude()
@@ -53,19 +54,19 @@ class _Run:
             self.checkpoint = Checkpoint(problem, options, search)
             self.checkpoint.resume(self.measure)
             self.save = self.checkpoint.save_if_due
-        self.best = self.shown = search.best
-        self.point = problem.point(self.best.x, self.best.f if self.best.f < math.inf else math.nan)
-        self.population, self.values = self.best.x[None], np.array([self.point.f])
+        self.best = search.best
+        self.shown: tuple[Ball, Point] | None = None
+        self.population, self.values = self.best.x[None], np.array([self.best.f])
 
     def measure(self, points: Vector) -> tuple[Vector, Vector]:
         return self.problem.values(points), self.search.rows.violations(points)
 
     def after_generation(self) -> None:
         self.best = self.search.best
-        if self.options.variant != "paper" and self.used() >= HURRY:
-            self.search.hurry()
-        if self.save is not None:
+        if self.save is not None:  # a limit then only pauses the search
             self.save()
+        elif self.options.variant != "paper" and self.used() >= HURRY:
+            self.search.hurry()
 
     def used(self) -> float:
         """Return the larger of the shares of the time and of the iterations that are gone."""
@@ -75,10 +76,10 @@ class _Run:
 
     def state(self) -> State:
         best = self.best
-        if best is not self.shown and best.f < math.inf:
-            self.shown, self.point = best, self.problem.point(best.x, best.f)
+        if self.shown is None or self.shown[0] is not best:
+            self.shown = best, self.problem.point(best.x, best.f if best.f < math.inf else math.nan)
         return State(
-            self.point,
+            self.shown[1],
             violation=best.v,
             population=self.population,
             population_values=-self.values if self.problem.maximize else self.values,
@@ -95,7 +96,9 @@ class _Run:
             if x is not None and math.isfinite(f := float(problem.values(x[None])[0])):
                 self.best = Ball(x, f, 0.0)
         message = ""
-        if search.box.open.any():
+        if self.best.f == math.inf:
+            message = "At every point tried, the objective or a constraint was NaN or infinite."
+        elif search.box.open.any():
             name = problem.variable_name(int(search.box.open.argmax()))
             message = f"As {name} lacks a bound, the search was around x0; bounds would direct it."
         return Stop(message=message, state=self.state())

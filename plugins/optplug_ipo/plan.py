@@ -19,20 +19,39 @@ from optplug_ipo.swarm import FEWEST, Swarm
 PER_VARIABLE, FEWEST_VARIABLES = 2000, 3
 #: With evaluations to spare, cycles double in size until this many in a row gain nothing.
 IDLE_CYCLES = 2
-#: Shares of a cycle, for the rounds of its opening and for its end.
-SCOUT, POLISH, LINES, CLOUD, FINISH = 0.03, 0.15, 0.2, 0.5, 0.04
-#: Each later round gets this share of the cycle, or all that is left if that is little more.
-RESTART = 0.2
+#: A gain below this share of the value, and of the whole fall, is the same minimum found again.
+SAME = 1e-12
+#: The share of a cycle for each kind of round. One that ends early leaves the rest to others.
+SHARES = {
+    "scout": 0.025,
+    "polish": 0.05,
+    "lines": 0.2,
+    "first cloud": 0.45,
+    "swarm": 0.25,
+    "hop": 0.15,
+    "cloud": 0.3,
+}
+#: The share of a cycle, and the evaluations a variable, that are kept for its end.
+FINISH, LEAST_FINISH = 0.03, 30
+#: With fewer evaluations a variable than these, a line or a polish achieves little.
+LEAST_ON_A_LINE, LEAST_POLISH = 30, 100
+#: A shape takes n² evaluations to learn, so the first cloud's share grows with n: all at this n.
+FULL_CLOUD = 25
 #: A cloud needs about this many generations, and so many more a variable, to settle in a basin.
-GENERATIONS, GENERATIONS_A_VARIABLE = 60, 12
-#: A cloud's first and last width, in a box of width 2: when it explores, and when it refines.
-WIDE, NARROW = (0.4, 1e-9), (1e-3, 1e-13)
+GENERATIONS, GENERATIONS_A_VARIABLE = 60, 11
+#: A cloud's first width, in a box of width 2: when it explores, and when it refines.
+WIDE, NARROW = 0.4, 1e-3
+#: A hop is a cloud around the best ball, narrower than a wide one by up to this factor.
+HOP = 1 / 30
 #: The end of a cycle is repeated, at most this often, while the compass finds better points.
 REPEATS = 5
+#: One stage makes at most this many shifts, since each is a whole run of a local method.
+SHIFTS = 40
 
-OPENING = ("scout", "polish", "lines", "polish", "cloud", "polish")
-RESTARTS = ("swarm", "polish", "cloud", "polish")
-ENDING = ("last polish", "refine", "compass", "repeat")
+OPENING = ("scout", "polish", "shift", "lines", "polish", "first cloud", "polish", "shift")
+RESTARTS = (*("scout", "polish") * 2, "hop", "polish", "swarm", "polish", "shift")
+RESTARTS += ("cloud", "polish")
+ENDING = ("last polish", "refine", "polish", "compass", "shift", "repeat")
 
 
 @dataclass
@@ -59,6 +78,11 @@ class Plan:
     hurried: bool = False
     idle: int = 0
     repeats: int = 0
+    first_value: float = math.nan
+    #: How many shifts have been made, and the count at which those around `centre` are all made.
+    shifts: int = 0
+    last_shift: int = 0
+    centre: list[float] = field(default_factory=list)
     record: list[float] = field(default_factory=lambda: [math.inf, math.inf])
 
     def expected(self, box: Box) -> float:
@@ -86,48 +110,80 @@ class Plan:
         if self.size:
             if self.hurried or self.limit == math.inf or left < 2 * FINISH * self.size:
                 return False
-            gained = best.gains_on(*self.record)
+            f, v = self.record
+            slight = SAME * (abs(best.f) + abs(self.first_value - best.f))
+            gained = best.v < 0.99 * v or best.f < f - slight
             self.idle, self.record = 0 if gained else self.idle + 1, [best.f, best.v]
             if self.idle >= IDLE_CYCLES:
                 return False
         size = 2 * self.size or usual_size(box)
         self.size = left if left < 2 * size else size
-        kept = min(0.5 * self.size, max(FINISH * self.size, 30 * box.n))
+        kept = min(0.25 * self.size, max(FINISH * self.size, LEAST_FINISH * box.n))
         self.stages, self.ending, self.end = list(OPENING), False, spent + self.size - kept
         return True
 
     def explore(
-        self, stage: str, box: Box, rng: np.random.Generator, spent: int, last: Ball
+        self, stage: str, box: Box, rng: np.random.Generator, spent: int, best: Ball
     ) -> Round | None:
-        """Return the round for a stage before the end; `last` is the last round's best ball."""
-        left, n = self.end - spent, box.n
-        if stage == "polish":
-            return self._polish(box, last, min(left, POLISH * self.size))
+        """Return the round for a stage that searches the box."""
+        left, n, place = self._left(box, spent), box.n, scatter(rng, 1, box.n)[0]
         if stage == "lines":
-            return Lines(scatter(rng, 1, n)[0], min(left, LINES * self.size))
-        share = {"scout": SCOUT, "cloud": CLOUD}.get(stage, RESTART)
-        allowance = left if left < 1.5 * share * self.size else share * self.size
-        if stage == "cloud":
-            balls = allowance / (GENERATIONS + GENERATIONS_A_VARIABLE * n)
-            balls = 2 * round(max(fewest_balls(n), balls) / 2)
-            return Cloud(0.5 * scatter(rng, 1, n)[0], WIDE[0], balls, allowance, WIDE[1])
-        balls = max(FEWEST, round(SW * math.sqrt(allowance)))
-        return Swarm(scatter(rng, balls, n), allowance, self.slopes)
+            allowance = min(left, SHARES[stage] * self.size)
+            return Lines(place, allowance) if allowance >= LEAST_ON_A_LINE * n else None
+        share = SHARES[stage]
+        if stage == "first cloud":
+            share = max(share, min(n / FULL_CLOUD, 1.0))
+        allowance = left if left < 1.3 * share * self.size else share * self.size
+        if stage in ("scout", "swarm"):
+            balls = max(FEWEST, round(math.sqrt(allowance)))
+            return Swarm(scatter(rng, balls, n), allowance, self.slopes)
+        if stage == "hop":
+            return _cloud(box.inward(best.x), WIDE * HOP ** rng.uniform(0.3, 1), allowance, best)
+        return _cloud(0.5 * place, WIDE, allowance, best)
+
+    def polish_lead(self, box: Box, spent: int, lead: Ball) -> Round | None:
+        """Return a polish of the last round's best ball, if that is of any use."""
+        left = self._left(box, spent)
+        usual = max(SHARES["polish"] * self.size, min(LEAST_POLISH * box.n, 0.5 * left))
+        return self._polish(box, lead, min(left, usual))
+
+    def shift(self, box: Box, spent: int, best: Ball) -> Round | None:
+        """Return a polish from the best ball with one integer moved by one, if any is untried.
+
+        Where continuous variables must follow an integer, no step that leaves them can gain.
+        """
+        whole = box.free[box.cell > 0]
+        if best.x[whole].tolist() != self.centre:
+            self.centre, self.last_shift = best.x[whole].tolist(), self.shifts + 2 * whole.size
+        if self.shifts >= self.last_shift:
+            return None
+        x, i = best.x.copy(), whole[self.shifts // 2 % whole.size]
+        x[i] += 1 if self.shifts % 2 else -1
+        self.shifts += 1
+        if self.shifts % SHIFTS:
+            self.stages.insert(0, "shift")
+        inside = box.lower[i] <= x[i] <= box.upper[i]
+        return self.polish_lead(box, spent, Ball(x, best.f, best.v)) if inside else None
+
+    def _left(self, box: Box, spent: int) -> float:
+        if self.ending:
+            return min(self.limit - spent, max(self.size, usual_size(box)))
+        return self.end - spent
 
     def finish(self, stage: str, box: Box, spent: int, best: Ball) -> Round | None:
         """Return the round for a stage of the end, which works on the best ball."""
-        left, u = min(self.limit - spent, max(self.size, usual_size(box))), box.inward(best.x)
+        left, u = self._left(box, spent), box.inward(best.x)
         if best.v == math.inf:
             return None
         if stage == "last polish":
             return self._polish(box, best, 0.6 * left)
         if stage == "refine" and not best.verified and not box.cell.all():
-            return Cloud(u, NARROW[0], 2 * fewest_balls(box.n), 0.7 * left, NARROW[1])
+            return Cloud(u, NARROW, 2 * fewest_balls(box.n), 0.7 * left, math.inf)
         if stage == "compass":
             return Compass(box, best, left)
         if stage == "repeat" and not best.polished and self.repeats < REPEATS:
             self.repeats += 1
-            self.stages = ["last polish", "compass", "repeat"] if self.polish else []
+            self.stages = ["last polish", "compass", "shift", "repeat"] if self.polish else []
         return None
 
     def _polish(self, box: Box, ball: Ball, allowance: float) -> Round | None:
@@ -135,7 +191,11 @@ class Plan:
         return Polish(ball.x, allowance) if useful and allowance >= 1 else None
 
 
-SW = 1.0
+def _cloud(centre: Vector, sigma: float, allowance: float, best: Ball) -> Cloud:
+    """Return the largest cloud that can settle within its allowance."""
+    balls = allowance / (GENERATIONS + GENERATIONS_A_VARIABLE * centre.size)
+    balls = 2 * math.ceil(max(fewest_balls(centre.size), balls) / 2)
+    return Cloud(centre, sigma, balls, allowance, best.f if best.v == 0 else math.inf)
 
 
 def usual_size(box: Box) -> int:

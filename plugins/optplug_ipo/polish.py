@@ -11,9 +11,9 @@ import numpy as np
 
 import optplug
 from optplug import Objective, Problem, Status, Vector
+from optplug.numerics.restoration import restore
 from optplug_ipo.options import IpoOptions
 from optplug_ipo.rounds import Ball, Polish
-from optplug_ipo.rows import restore
 from optplug_ipo.search import Search
 
 #: With rows an iteration costs far more than its evaluations, and few runs gain after this many.
@@ -32,7 +32,8 @@ class _Metered:
         self.spent = 0
         self.lowest = Ball(current.start)
 
-    def batch(self, points: Vector, kept: int = 1) -> Vector:
+    def batch(self, points: Vector, kept: int = 2) -> Vector:
+        """Return the values, if that leaves `kept` evaluations for the polish's last points."""
         if self.spent + len(points) + kept > self.round.allowance:
             raise _Spent
         self.spent += len(points)
@@ -68,29 +69,43 @@ def polish(
     assert isinstance(current, Polish)
     metered = _Metered(problem, current, save)
     local = _local_problem(problem, search, current.start, metered)
-    method = optplug.get_method("neural" if problem.m else "mscg")
-    most = ITERATIONS_WITH_ROWS if problem.m else None
-    run = optplug.steps(local, method, method.options(maxiter=most, tol=options.tol))
     x, verified = current.start, False
-    with contextlib.closing(run), contextlib.suppress(_Spent):
-        try:
-            while True:
-                x = next(run).point.x
+    if options.polish:  # without it, a point is only brought back to the rows
+        with contextlib.closing(_descend(local, options)) as run, contextlib.suppress(_Spent):
+            for x, verified in run:  # noqa: B007
                 better = not problem.m and metered.lowest.beats(search.best)
                 yield metered.lowest if better else search.best
-        except StopIteration as end:
-            x, verified = (end.value.state.point.x, end.value.status is Status.SOLVED)
     ball = metered.lowest
-    if problem.m:
-        x = (
-            restore(local, local.project(x), variable_scale(search))
-            if np.isfinite(x).all()
-            else None
-        )
-        f = math.nan if x is None else float(metered.batch(x[None], kept=0)[0])
-        ball = Ball(x, f, 0.0, polished=True) if math.isfinite(f) else Ball(current.start)
+    if problem.m:  # at a kink, the method may end higher than it began
+        ends = [x] if verified or x is current.start else [x, current.start]
+        balls = [_restored(local, end, variable_scale(search), metered) for end in ends]
+        ball = min(balls, key=lambda each: each.f)
     ball.verified = verified and ball.v == 0
     search.tell_polished(ball, metered.spent)
+
+
+def _descend(local: Problem, options: IpoOptions) -> Generator[tuple[Vector, bool], None, None]:
+    """Yield each point of the local method, and whether it has passed that method's check."""
+    method = optplug.get_method("neural" if local.m else "mscg")
+    most = ITERATIONS_WITH_ROWS if local.m else None
+    settings = method.options(maxiter=most, tol=options.tol)
+    with contextlib.closing(optplug.steps(local, method, settings)) as run:
+        try:
+            while True:
+                yield next(run).point.x, False
+        except StopIteration as end:
+            stop = end.value
+    yield stop.state.point.x, stop.status is Status.SOLVED
+
+
+def _restored(local: Problem, x: Vector, scale: Vector, metered: _Metered) -> Ball:
+    """Return the nearest ball that meets the rows, or an undefined one."""
+    near = restore(local, x, scale) if np.isfinite(x).all() else None
+    if near is not None:
+        with contextlib.suppress(_Spent):
+            if math.isfinite(f := float(metered.batch(near[None], kept=0)[0])):
+                return Ball(near, f, 0.0, polished=True)
+    return Ball(x)
 
 
 def variable_scale(search: Search) -> Vector:

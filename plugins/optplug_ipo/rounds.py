@@ -13,8 +13,6 @@ from optplug_ipo.box import Box
 
 #: Values this close, relative to their size, differ only by rounding.
 ROUNDING = 4 * np.finfo(float).eps
-#: A gain below this share of the value is the same minimum found again.
-SAME = 1e-9
 
 
 @dataclass
@@ -32,10 +30,6 @@ class Ball:
 
     def beats(self, other: Ball) -> bool:
         return (self.v, self.f) < (other.v, other.f)
-
-    def gains_on(self, f: float, v: float) -> bool:
-        """Whether the ball is clearly better than one of this value and violation."""
-        return self.v < v * (1 - SAME) or (self.v <= v and self.f + SAME * abs(self.f) < f)
 
 
 class Heights(NamedTuple):
@@ -76,10 +70,13 @@ class Round:
         The evaluations that the round may use, and has used.
     done : bool
         Whether it has nothing more to gain.
+    unfinished : bool
+        Whether a local method could make much more of its best ball.
     """
 
     def __init__(self, allowance: float) -> None:
-        self.allowance, self.spent, self.done = int(allowance), 0, False
+        self.allowance, self.spent, self.done = max(1, int(allowance)), 0, False
+        self.unfinished = True
 
     def ask(self, box: Box, rng: np.random.Generator) -> Vector:
         """Return the next places to evaluate, one a row, in the box's coordinates."""

@@ -41,7 +41,7 @@ class Search:
 
     def __init__(self, problem: Problem, options: IpoOptions, limit: float) -> None:
         self.box, self.rows, self.rng = Box(problem), Rows(problem), _generator(options.seed)
-        self.plan = Plan(limit, options.polish, options.slopes)
+        self.plan = Plan(limit, options.polish or problem.m > 0, options.slopes)
         self.best = self.lead = Ball(self.box.x0)
         self.first: Ball | None = None
         self.spent, self.generation, self.slack = 0, 0, 0.0
@@ -59,7 +59,7 @@ class Search:
         balls = options.balls or paper.BALLS
         usual = paper.GENERATIONS if self.plan.limit == math.inf else math.inf
         generations = usual if options.maxiter is None else max(1, options.maxiter)
-        self.plan.limit = min(self.plan.limit, balls * generations) + 0.0
+        self.plan.limit = min(self.plan.limit, balls * generations)
         u = self.rng.uniform(-1, 1, (balls, self.box.n))
         self.round = paper.Paper(self.box, u, self.plan.limit, options)
 
@@ -113,7 +113,7 @@ class Search:
         if self.plan.hurried or self.round is None:
             return
         self.plan.hurry()
-        if self._paper or not self.plan.ending:
+        if not self.plan.ending:
             self._advance()
 
     def allow(self, limit: float) -> None:
@@ -132,13 +132,13 @@ class Search:
         if ball.beats(self.best):
             self.best = ball
         if self.first is None and ball.f < math.inf:
-            self.first = Ball(ball.x, ball.f, ball.v)
+            self.first, self.plan.first_value = Ball(ball.x, ball.f, ball.v), ball.f
         self.round.spent += spent
         self.spent += spent
         self.generation += 1
 
     def _slack(self, current: Round, v: Vector) -> float:
-        if not self.rows.has_equalities or (self.plan.ending and not self._paper):
+        if not self.rows.has_equalities:
             return 0.0
         if current.spent == v.size:
             start = float(np.sort(v)[int(LENIENT * v.size)])
@@ -147,15 +147,22 @@ class Search:
         return self.slack * left**SLACK_POWER
 
     def _advance(self) -> None:
-        plan, box, self.round = self.plan, self.box, None
+        plan, box = self.plan, self.box
+        last, constrained = self.round, self.rows.scale.size > 0
+        promising = not isinstance(last, Polish | None) and (last.unfinished or constrained)
+        self.round = None
         while self.round is None and not self._paper:
             stage = plan.next_stage(box, self.spent, self.best)
             if stage is None:
                 return
-            if stage in ENDING:
+            if stage == "polish":
+                self.round = plan.polish_lead(box, self.spent, self.lead) if promising else None
+            elif stage == "shift":
+                self.round = plan.shift(box, self.spent, self.best)
+            elif stage in ENDING:
                 self.round = plan.finish(stage, box, self.spent, self.best)
-            else:
-                self.round = plan.explore(stage, box, self.rng, self.spent, self.lead)
+            elif stage != "lines" or not constrained:
+                self.round = plan.explore(stage, box, self.rng, self.spent, self.best)
 
 
 def _generator(seed: Any) -> np.random.Generator:

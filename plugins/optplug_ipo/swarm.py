@@ -23,7 +23,8 @@ SCATTER = 0.1
 LEAST_SHARE = 0.1
 #: A swarm of this width, in a box of width 2, has found its basin.
 COLLAPSED = 1e-7
-GAIN = 1.0
+#: The mean slope is a step of this many spreads; k1 then takes from none to all of it.
+STRIDE = 2.0
 
 
 class Swarm(Round):
@@ -79,15 +80,15 @@ class Swarm(Round):
         count = len(u)
         centred = u - u.mean(axis=0)
         spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / count) + np.finfo(float).tiny
-        a = acceleration(centred / spread, np.arange(count) * (GAIN / count), SEEN)
-        return a * (spread * (SC / min(count, SEEN)))
+        a = acceleration(centred / spread, np.arange(count) / count, SEEN)
+        return a * (spread * (STRIDE / min(count, SEEN)))
 
     def tell(self, box: Box, u: Vector, heights: Heights) -> None:
         if not self.f.size:
             self.f, self.v = heights.f, heights.v
         else:
             before = Heights(self.f, self.v, heights.slack)
-            self._learn(heights.beats(before), u)
+            self._learn(heights.beats(before))
             kept = before.beats(heights)  # a tie moves the ball, so that it can cross a plateau
             self.u = np.where(kept[:, None], self.u, u)
             self.f, self.v = np.where(kept, self.f, heights.f), np.where(kept, self.v, heights.v)
@@ -102,7 +103,7 @@ class Swarm(Round):
         self.done = bool(np.abs(self.u - self.u[0]).max() < COLLAPSED)
         self.done |= self.spent > 10 * self.size and Heights(self.f, self.v).is_level()
 
-    def _learn(self, improved: Vector, u: Vector) -> None:
+    def _learn(self, improved: Vector) -> None:
         for frame, used in enumerate((~self.turned, self.turned)):
             if not (tries := np.count_nonzero(used)):
                 continue
@@ -112,6 +113,3 @@ class Swarm(Round):
                 # Short steps succeed most often, so the mean leans towards the longer ones.
                 target = (good * good).sum(axis=0) / (good.sum(axis=0) + np.finfo(float).tiny)
                 self.settings[frame] += LEARNING * (target - self.settings[frame])
-
-
-SC = 2.0
