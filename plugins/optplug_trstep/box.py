@@ -51,7 +51,7 @@ class Box:
             return Step(s, 0.0)
         s[self.free], predicted = self.face.minimize(self.g[self.free], radius)
         clipped = self._clip(s)
-        if (clipped == s).all():
+        if not np.count_nonzero(clipped != s):
             return Step(s, predicted)
         # At a saddle on a bound, only one sign of the direction may be open.
         starts = self._step(clipped), self._cauchy(radius), self._step(self._clip(-s))
@@ -98,7 +98,7 @@ class Box:
         target = held.copy()
         target[free] = face.minimize(g[free], radius * math.sqrt(1 - used * used)).s
         clipped = self._clip(target)
-        inside = bool((clipped == target).all())
+        inside = not np.count_nonzero(clipped != target)
         trial = self._step(clipped)
         if trial.predicted > step.predicted:
             return trial, inside
@@ -107,7 +107,8 @@ class Box:
     def _search(self, step: Step, d: Vector) -> tuple[Step, bool]:
         """Backtrack along the projection of d, no further than to the first bound that it meets."""
         ahead = np.where(d > 0, self.upper, self.lower)
-        reach = np.where(d != 0, (ahead - step.s) / d, math.inf)
+        with np.errstate(all="ignore"):
+            reach = np.where(d != 0, (ahead - step.s) / d, math.inf)
         first, t = float(reach.min()), 1.0
         for _ in range(TRIALS):
             t = max(t / 4, first)

@@ -29,15 +29,15 @@ class Dense(Factorable):
         A = self.B.copy("F")
         if shift:
             A.ravel("F")[:: len(A) + 1] += shift
-        L, failed = lapack.dpotrf(A, 1, 0, 1)
+        L, failed = lapack.dpotrf(A, 1, 0, 1)  # the lower triangle, not cleaned, in place
         return None if failed else lambda v: lapack.dpotrs(L, v, 1)[0]
 
-    def lowest(self) -> tuple[float, Vector]:
-        values, vectors, found, _, failed = lapack.dsyevr(self.B, range="I", il=1, iu=1, lower=1)
-        if failed or not found:
-            z = generic_vector(len(self.B))
-            return float(z @ self.times(z)), z
-        return float(values[0]), np.ascontiguousarray(vectors[:, 0])
+    def lowest(self) -> Vector:
+        _, vectors, found, _, failed = lapack.dsyevr(self.B, range="I", il=1, iu=1, lower=1)
+        return generic_vector(len(self.B)) if failed or not found else vectors[:, 0]
+
+    def diagonal(self) -> Vector:
+        return self.B.diagonal()
 
     def bound(self) -> float:
         return lapack.dlange("1", self.B)

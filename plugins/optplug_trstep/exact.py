@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from optplug import Vector
 from optplug_trstep.curvature import EPS, Solve, Step, dot, norm, to_boundary
 
@@ -16,7 +18,7 @@ from optplug_trstep.curvature import EPS, Solve, Step, dot, norm, to_boundary
 NEAR = 0.1
 #: The hard case may leave this share of the best reduction.
 SLACK = 0.1
-#: Curvature below this share of B's norm is rounding.
+#: Curvature below this share of the entries that make it up is rounding.
 ROUNDING = 8 * EPS
 #: A saddle's negative curvature is above this share; less may be the error of the Hessian.
 SADDLE = 1e-9
@@ -36,8 +38,12 @@ class Factorable(ABC):
         """Return a solver for ``B + shift·I``, or None if that is not positive definite."""
 
     @abstractmethod
-    def lowest(self) -> tuple[float, Vector]:
-        """Return a low curvature ``zᵀBz``, ideally the lowest, and its unit vector z."""
+    def lowest(self) -> Vector:
+        """Return a unit vector of low curvature, ideally the lowest."""
+
+    @abstractmethod
+    def diagonal(self) -> Vector:
+        """Return the diagonal, or numbers of its size."""
 
     @abstractmethod
     def bound(self) -> float:
@@ -67,11 +73,16 @@ class Factorable(ABC):
 
     def _minimize_nonconvex(self, g: Vector, radius: float) -> Step:
         """Search a bracket of shifts, keeping a direction z of low curvature for the hard case."""
-        bound, (curvature, z) = self.bound(), self.lowest()
-        tiny = ROUNDING * bound
+        bound, z, diagonal = self.bound(), self.lowest(), np.abs(self.diagonal())
+
+        def probe(z: Vector) -> tuple[float, float]:
+            """Return zᵀBz and its rounding error, which is tiny if z lies in soft variables."""
+            return dot(z, self.times(z)), ROUNDING * (dot(z * z, diagonal) + EPS * bound)
+
+        curvature, tiny = probe(z)
         low, high = max(-curvature, 0.0), norm(g) / radius + 1.01 * bound
         shift = low + max(abs(dot(z, g)) / radius, tiny, 1e-3 * low)
-        best = self._cauchy(g, radius)
+        best = Step(g, -math.inf)
         for _ in range(FACTORISATIONS if 0 < high < math.inf else 0):
             solve = self.factor(shift)
             if solve is None:
@@ -84,31 +95,25 @@ class Factorable(ABC):
                     return step
                 proposal = shift + _newton(solve, s, length, radius)
                 if length < radius:
-                    high = shift
-                    z, curvature = self._inverse_iteration(solve, z)
-                    low = max(low, -curvature)
+                    z = _inverse_iteration(solve, z)
+                    curvature, tiny = probe(z)
+                    low, high = max(low, -curvature), shift
+                    loss = 0.5 * shift * radius * radius
                     if curvature < -tiny:
                         step, loss = _hard_case(step, z, radius, shift, curvature)
-                        if loss <= SLACK * step.predicted:
-                            return step
-                    elif shift <= 4 * tiny:  # singular: the null space gains nothing
+                    elif shift <= 4 * max(tiny, low):  # singular: the null space gains nothing
                         return step
-                    best = max(best, step, key=lambda each: each.predicted)
+                    if loss <= SLACK * step.predicted:
+                        return step
+                    best = max(best, step, key=_predicted)
                 else:
                     low = shift
-            floor = max(low, tiny)
             if not low < proposal < high:
-                proposal = math.sqrt(floor) * math.sqrt(high)
+                proposal = math.sqrt(max(low, tiny)) * math.sqrt(high)
             if high - low <= tiny or proposal == shift:
                 break
             shift = proposal
-        return best
-
-    def _inverse_iteration(self, solve: Solve, z: Vector) -> tuple[Vector, float]:
-        for _ in range(2):
-            z = solve(z)
-            z /= norm(z)
-        return z, dot(z, self.times(z))
+        return max(self._cauchy(g, radius), best, key=_predicted)
 
     def _cauchy(self, g: Vector, radius: float) -> Step:
         """Return the best step along −g: the least that convergence needs."""
@@ -119,6 +124,18 @@ class Factorable(ABC):
         curvature = dot(d, self.times(d))
         t = slope / curvature if curvature * radius > slope else radius
         return Step(t * d, t * (slope - 0.5 * t * curvature))
+
+
+def _predicted(step: Step) -> float:
+    return step.predicted
+
+
+def _inverse_iteration(solve: Solve, z: Vector) -> Vector:
+    for _ in range(2):
+        softer = solve(z)
+        length = norm(softer)
+        z = softer / length if 0 < length < math.inf else z
+    return z
 
 
 def _newton(solve: Solve, s: Vector, length: float, radius: float) -> float:

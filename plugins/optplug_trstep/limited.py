@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from optplug import Vector
-from optplug_trstep.curvature import Solve, dot, generic_vector, norm
+from optplug_trstep.curvature import Solve, generic_vector
 from optplug_trstep.exact import Factorable
 
 
@@ -40,14 +40,15 @@ class Compact(Factorable):
             return None
         return lambda v: (v + lapack.dgetrs(LU, pivots, W.dot(v))[0].dot(W)) / tau
 
-    def lowest(self) -> tuple[float, Vector]:
-        z = generic_vector(self.W.shape[1])
-        return dot(z, self.times(z)), z
+    def lowest(self) -> Vector:
+        return generic_vector(self.W.shape[1])  # B is positive definite but for rounding
+
+    def diagonal(self) -> Vector:
+        return np.full(self.W.shape[1], self.gamma)
 
     def bound(self) -> float:
-        return self.gamma + float(np.sum(self.G.diagonal()[1::2] / -self.M.diagonal()[1::2])) * (
-            self.gamma
-        )
+        """Each update adds at most ``yᵀy/sᵀy`` to the largest eigenvalue."""
+        return self.gamma * float(1 - np.sum(self.G.diagonal()[1::2] / self.M.diagonal()[1::2]))
 
     def is_indefinite(self) -> bool:
         return False
@@ -68,9 +69,7 @@ class Pairs:
         self.count += 1
         k = min(2 * self.count, len(self.W))
         W, G, K = self.W[:k], self.G[:k, :k], self.K[:k, :k]
-        length = norm(s)
-        np.divide(s, length, out=W[i])
-        np.divide(y, length, out=W[i + 1])
+        W[i], W[i + 1] = s, y
         # K holds SᵀS, and sᵢᵀyⱼ where pair i is the newer.
         K[i] = K[:, i] = G[i] = G[:, i] = W.dot(W[i])
         G[i + 1] = G[:, i + 1] = W.dot(W[i + 1])

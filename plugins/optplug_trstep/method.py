@@ -5,106 +5,82 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
-from scipy.linalg import blas
-
-from optplug import Point, Problem, State, Vector
-from optplug_trstep.box import Box
-from optplug_trstep.curvature import Curvature, norm
-from optplug_trstep.models import Model, choose_model
+from optplug import Point, Problem, State
+from optplug_trstep.curvature import norm
+from optplug_trstep.models import SecondDerivatives, choose_model, has_second_derivatives
 from optplug_trstep.options import Options
 from optplug_trstep.radius import RULES, Region, RelativeRegion
-from optplug_trstep.ratio import GuardedRatio, Ratio
+from optplug_trstep.ratio import GuardedRatio, plain_ratio
+from optplug_trstep.subproblem import Subproblem
 
+#: Newton's step on |x|^p has a ratio above this if p ≥ 3, and covers only 1/(p − 1) of the way.
+SHORT = 1.12
+#: The multiples of such a step to try: they are exact for p = 3, 4, 6 and 10.
+MULTIPLES = (2, 3, 5, 9)
+#: The first radius as a share of ‖x0‖, where no curvature is known; with a Hessian it is all.
 FIRST = 0.5
-FIRST_H = 1.0
-LEARN = 0
 
 
 def iterate(problem: Problem, options: Options) -> Iterator[State]:
     """Trust region with step-function radius updates; uses Hessians, dense or sparse, if given."""
     point = problem.evaluate(problem.x0)
-    if not (math.isfinite(point.f) and norm(point.g) < math.inf):
+    if not (math.isfinite(point.f) and is_defined(point)):
         yield State(point, radius=0.0)
         return
     rule = options.rule or RULES[options.variant]
     if options.published:
-        region, reduction_ratio = Region(rule, 1.0), Ratio(problem, point, rule.accept)
+        region, reduction_ratio = Region(rule, 1.0), plain_ratio
     else:
         region = RelativeRegion(rule, first_radius(problem, point))
-        reduction_ratio = GuardedRatio(problem, point, rule.accept)
+        reduction_ratio = GuardedRatio(problem, point).ratio
     model = choose_model(problem, options, point, region.radius)
-    here = Subproblem(problem, model, point)
+    newton = isinstance(model, SecondDerivatives)
+    subproblem = Subproblem(problem, model, point)
     while True:
-        saddle = options.gtol is not None and here.is_saddle(options.gtol)
+        saddle = newton and options.gtol is not None and subproblem.is_saddle(options.gtol)
         yield State(point, settled=False if saddle else None, radius=region.radius)
-        x, length, predicted = here.solve(region.radius)
-        if not (length > 0 and 0 < predicted < math.inf):
+        step = subproblem.solve(region.radius)
+        if step is None and newton and subproblem.is_saddle(math.inf):
+            step = subproblem.solve(region.radius)  # now it knows a way down
+        if step is None:
             return
+        x, length, predicted = step
         trial = problem.evaluate(x)
         ratio = reduction_ratio(point, trial, predicted)
-        region.update(ratio, length, norm(point.x))
-        if ratio >= rule.accept:
-            if trial.f > -math.inf:
-                model.learn(point, trial)
-            point, here = trial, Subproblem(problem, model, trial)
-        elif LEARN and problem.objective.hessian is None and trial.f - point.f < LEARN * predicted and norm(trial.g) < math.inf:
+        if newton and ratio > SHORT:
+            trial = extend(problem, point, trial, region.radius / length)
+        if not (ratio >= rule.accept and is_defined(trial)):
+            region.reject(length, point.x)
+            continue
+        region.accept(ratio, length, point.x)
+        if trial.f > -math.inf:
             model.learn(point, trial)
-            here = Subproblem(problem, model, point)
+        point, subproblem = trial, Subproblem(problem, model, trial)
+
+
+def is_defined(point: Point) -> bool:
+    """Whether the run can go on from `point`; minus infinity is for the driver to report."""
+    f = point.f
+    return f == -math.inf or (f < math.inf and norm(point.g) < math.inf)
 
 
 def first_radius(problem: Problem, point: Point) -> float:
-    """Return a length in the units of x."""
-    size, slope = norm(point.x), norm(point.g)
-    if size > 0:
-        return (FIRST if problem.objective.hessian is None else FIRST_H) * size
-    reach = abs(point.f) / slope if slope > 0 else 0.0
-    return min(reach, 1.0) if reach > 0 else 1.0
+    """Return a length in the units of x, from x0 or, if that is about zero, from f's slope."""
+    size, slope, unit = norm(point.x), norm(point.g), math.sqrt(problem.n)
+    reach = min(abs(point.f) / slope, unit) if slope > 0 else 0.0
+    if size == 0:
+        return reach or unit
+    return max(size if has_second_derivatives(problem) else FIRST * size, 1e-3 * reach)
 
 
-class Subproblem:
-    """The model at one point. Its matrix is evaluated only when it is needed."""
-
-    def __init__(self, problem: Problem, model: Model, point: Point) -> None:
-        self.problem, self.model, self.point = problem, model, point
-        self._quadratic: Box | Curvature | None = None
-        self._indefinite: bool | None = None
-
-    def quadratic(self) -> Box | Curvature:
-        if self._quadratic is None:
-            problem, point = self.problem, self.point
-            B = self.model.at(point)
-            self._quadratic = B
-            if problem.bounded:
-                self._quadratic = Box(B, point.g, problem.lower - point.x, problem.upper - point.x)
-        return self._quadratic
-
-    def is_saddle(self, gtol: float) -> bool:
-        """Whether the projected gradient is within `gtol`, and yet some direction curves down."""
-        if self._indefinite is None:
-            problem, x, g = self.problem, self.point.x, self.point.g
-            if problem.bounded:
-                g = np.minimum(np.maximum(g, x - problem.upper), x - problem.lower)
-            if abs(g[blas.idamax(g)]) > gtol:
-                return False
-            self._indefinite = self.quadratic().is_indefinite()
-        return self._indefinite
-
-    def solve(self, radius: float) -> tuple[Vector, float, float]:
-        """Return the trial point, its distance, and the predicted reduction."""
-        problem, x, quadratic = self.problem, self.point.x, self.quadratic()
-        if not radius > 0:
-            return x, 0.0, 0.0
-        if isinstance(quadratic, Box):
-            with np.errstate(all="ignore"):
-                s, predicted = quadratic.minimize(radius)
-            trial = problem.project(x + s)
-            # x + (bound − x) may round to a point just short of the bound.
-            np.copyto(trial, problem.lower, where=s <= quadratic.lower)
-            np.copyto(trial, problem.upper, where=s >= quadratic.upper)
-        else:
-            s, predicted = quadratic.minimize(self.point.g, radius)
-            trial = x + s
-        if not predicted > 0 and self._indefinite is None and self.is_saddle(math.inf):
-            return self.solve(radius)
-        return trial, norm(s) if norm(trial - x) else 0.0, predicted
+def extend(problem: Problem, point: Point, trial: Point, room: float) -> Point:
+    """Try multiples of a step, up to `room`, while f falls. That costs no derivatives."""
+    s = trial.x - point.x
+    for multiple in MULTIPLES:
+        if multiple > room:
+            break
+        further = problem.evaluate(problem.project(point.x + multiple * s))
+        if not further.f < trial.f:
+            break
+        trial = further
+    return trial

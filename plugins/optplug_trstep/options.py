@@ -19,7 +19,9 @@ class Options(optplug.Options):
     )
     rule: RadiusRule | None = option(None, "A radius rule in place of the variant's own.")
     memory: int | None = option(
-        None, "Pairs in the quasi-Newton model; by default it is a full matrix if n is small.", low=1
+        None,
+        "Pairs in the quasi-Newton model; by default it is a full matrix if n is small.",
+        low=1,
     )
 
     @property

@@ -5,7 +5,17 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
+
+from optplug import Vector
+from optplug_trstep.curvature import norm
+
+#: After a rejection, the default's next `WARY` expansions are by at most `GENTLE`. The table's
+#: own factors would undo the shrinking at once, and every other step would be rejected.
+WARY, GENTLE = 3, 2.0
+#: Below this ratio the default takes the step, but divides the radius by `GENTLE`.
+POOR = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +49,8 @@ class RadiusRule:
     shrink: float | Mapping[float, float] = 0.5
     grow: float | Mapping[float, float] = 2.0
     largest: float = 100.0
+    _shrink: StepFunction = field(init=False, repr=False, compare=False)
+    _grow: StepFunction = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not 0 < self.accept <= self.expand < 1:
@@ -48,27 +60,27 @@ class RadiusRule:
             )
         if not self.largest > 0:
             raise ValueError(f"largest is {self.largest}; it must be positive")
-        StepFunction(self.shrink).require("shrink", 0.0, 1.0)
-        StepFunction(self.grow).require("grow", 1.0, math.inf)
+        object.__setattr__(self, "_shrink", StepFunction(self.shrink, "shrink", 0.0, 1.0))
+        object.__setattr__(self, "_grow", StepFunction(self.grow, "grow", 1.0, math.inf))
 
 
 class StepFunction:
     """A factor that is constant on each interval ``(previous limit, limit]`` of the radius."""
 
-    def __init__(self, table: float | Mapping[float, float]) -> None:
+    def __init__(
+        self, table: float | Mapping[float, float], name: str, low: float, high: float
+    ) -> None:
         steps = sorted(table.items()) if isinstance(table, Mapping) else [(math.inf, table)]
         self.limits = [limit for limit, _ in steps[:-1]]
         self.factors = [factor for _, factor in steps]
+        if not (steps and all(isinstance(f, Real) and low < f < high for f in self.factors)):
+            raise ValueError(
+                f"{name} is {table!r}; give a factor above {low:g} and below {high:g}, "
+                "or a dict of them by the largest radius that each applies to"
+            )
 
     def __call__(self, radius: float) -> float:
         return self.factors[bisect_left(self.limits, radius)]
-
-    def require(self, name: str, low: float, high: float) -> None:
-        if not (self.factors and all(low < factor < high for factor in self.factors)):
-            raise ValueError(
-                f"{name} has the factors {self.factors}; each must be above {low:g} "
-                f"and below {high:g}"
-            )
 
 
 _SHRINK = {1e-8: 0.9, 1e-4: 0.3, 20.0: 0.25, 80.0: 0.2, 100.0: 0.17}
@@ -90,27 +102,35 @@ class Region:
 
     def __init__(self, rule: RadiusRule, radius: float) -> None:
         self.rule, self.radius = rule, min(radius, rule.largest)
-        self.shrink, self.grow = StepFunction(rule.shrink), StepFunction(rule.grow)
 
-    def update(self, ratio: float, length: float, size: float) -> None:
-        """Follow a step of this `ratio` and `length`, from an x whose norm is `size`."""
-        if ratio < self.rule.accept:
-            self.radius = self.shrink(self.radius) * length
-        elif ratio >= self.rule.expand:
-            self.radius = min(self.grow(self.radius) * self.radius, self.rule.largest)
+    def reject(self, length: float, x: Vector) -> None:
+        """Follow a rejected step of this `length` from `x`."""
+        self.radius = self.rule._shrink(self.radius) * length
+
+    def accept(self, ratio: float, length: float, x: Vector) -> None:
+        """Follow an accepted step."""
+        if ratio >= self.rule.expand:
+            self.radius = min(self.rule._grow(self.radius) * self.radius, self.rule.largest)
 
 
 class RelativeRegion(Region):
-    """A radius whose unit is the norm of x, or the first radius if that is larger."""
+    """A radius whose unit is ‖x‖, or the first radius if that is larger."""
 
     def __init__(self, rule: RadiusRule, radius: float) -> None:
-        super().__init__(rule, radius)
-        self.first, self.radius = radius, radius * min(1.0, rule.largest)
+        self.rule, self.first, self.radius = rule, radius, radius * min(1.0, rule.largest)
+        self.wary = 0
 
-    def update(self, ratio: float, length: float, size: float) -> None:
-        unit, radius = max(size, self.first), self.radius
-        if ratio < self.rule.accept:
-            self.radius = self.shrink(radius / unit) * min(length, radius)
-        elif ratio >= self.rule.expand:  # a step well inside the region says nothing of its edge
-            longer = self.grow(radius / unit) * length
-            self.radius = min(max(radius, longer), self.rule.largest * unit)
+    def reject(self, length: float, x: Vector) -> None:
+        unit, self.wary = max(norm(x), self.first), WARY
+        self.radius = self.rule._shrink(self.radius / unit) * min(length, self.radius)
+
+    def accept(self, ratio: float, length: float, x: Vector) -> None:
+        if ratio >= self.rule.expand:
+            unit = max(norm(x), self.first)
+            factor = self.rule._grow(self.radius / unit)
+            if self.wary:
+                factor, self.wary = min(factor, GENTLE), self.wary - 1
+            # A step well inside the region says nothing about its edge.
+            self.radius = min(max(self.radius, factor * length), self.rule.largest * unit)
+        elif ratio < POOR:
+            self.radius = min(length, self.radius) / GENTLE

@@ -56,8 +56,11 @@ class Sparse(Factorable):
     def factor(self, shift: float) -> Solve | None:
         return self.factoriser.solve if self.factoriser.factor(self.H, shift) else None
 
-    def lowest(self) -> tuple[float, Vector]:
-        return lowest_curvature(self.times, self.n, LANCZOS)[:2]
+    def lowest(self) -> Vector:
+        return lowest_curvature(self.times, self.n, LANCZOS)[1]
+
+    def diagonal(self) -> Vector:
+        return self.H.diagonal()
 
     def bound(self) -> float:
         return float((abs(self.H) @ np.ones(self.H.shape[0])).max())
@@ -81,6 +84,9 @@ class Face(Sparse):
 
     def times(self, v: Vector) -> Vector:
         return (self.H @ self._padded(v)).take(self.index)
+
+    def diagonal(self) -> Vector:
+        return self.H.diagonal().take(self.index)
 
     def factor(self, shift: float) -> Solve | None:
         if not self.factoriser.factor(self.H, np.where(self.free, shift, 1.0)):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from optplug import Vector
+from optplug import Point, Vector
 from optplug_trstep.curvature import Step, dot, generic_vector, norm, to_boundary
 
 #: Lanczos steps in a search for negative curvature. The extreme eigenvalues appear first.
@@ -75,6 +75,17 @@ class Operator:
             d *= rho / previous
             d += r
         return Step(s, predicted)
+
+
+class Forcing:
+    """How exactly CG solves: ``min(0.1, √(‖g‖/‖g₀‖))``, for superlinear convergence."""
+
+    def __init__(self, start: Point) -> None:
+        self.first = norm(start.g)
+
+    def operator(self, times: Callable[[Vector], Any], point: Point) -> Operator:
+        share = norm(point.g) / self.first if self.first else 1.0
+        return Operator(times, point.x.size, min(0.1, max(math.sqrt(share), 1e-6)))
 
 
 def lowest_curvature(

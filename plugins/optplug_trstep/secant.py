@@ -1,0 +1,148 @@
+"""Quasi-Newton models, which learn their curvature from the steps s and gradient changes y."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas
+
+from optplug import Point, Vector
+from optplug_trstep.curvature import Curvature, dot, norm
+from optplug_trstep.dense import Dense
+from optplug_trstep.limited import Pairs
+from optplug_trstep.truncated import Forcing, Operator
+
+#: Up to this size, a full matrix costs less than a generous limited memory.
+FULL = 64
+#: Above it, this many pairs are kept; fewer once the passes over them dominate the time.
+MEMORY, LARGE, MEMORY_WHEN_LARGE = 24, 5000, 10
+#: The paper's full matrix takes 8n² bytes: 3.2 GB at this size.
+LARGEST_FULL = 20_000
+#: A pair whose cosine is below this carries no reliable curvature.
+COSINE = 1e-8
+#: Powell's damping: such a pair lowers the curvature along s to this share instead.
+DAMPING = 0.2
+#: The most that one step scales down a full matrix that it finds too stiff.
+SOFTENING = 0.5
+G0 = 0
+
+
+def quasi_newton(memory: int | None, start: Point, radius: float) -> FullBFGS | LimitedBFGS:
+    """Return the model that suits the problem's size, or one with the user's `memory`."""
+    n = start.x.size
+    if memory is None and n <= FULL:
+        return FullBFGS(start, radius)
+    return LimitedBFGS(start, radius, memory or (MEMORY if n <= LARGE else MEMORY_WHEN_LARGE))
+
+
+class Secant:
+    """A model that starts from the multiple of I whose minimum lies on the boundary."""
+
+    def __init__(self, start: Point, radius: float) -> None:
+        gamma = norm(start.g) / radius
+        self.B: Curvature = Operator(lambda v: gamma * v, start.x.size, 0.1)
+
+    def at(self, point: Point) -> Curvature:
+        return self.B
+
+    def pair(self, point: Point, trial: Point) -> tuple[Vector, Vector]:
+        """Return s and y, divided by ‖s‖, with y damped if it shows no upward curvature."""
+        length = norm(s := trial.x - point.x)
+        s, y = s / length, (trial.g - point.g) / length
+        sy = dot(s, y)
+        if sy > COSINE * norm(y):
+            return s, y
+        Bs = self.B.times(s)
+        sBs = dot(s, Bs)
+        if sBs > 0 and sy < DAMPING * sBs:
+            theta = (1 - DAMPING) * sBs / (sBs - sy)
+            y = theta * y + (1 - theta) * Bs
+        return s, y
+
+
+class LimitedBFGS(Secant):
+    """BFGS from the last few pairs."""
+
+    def __init__(self, start: Point, radius: float, memory: int) -> None:
+        super().__init__(start, radius)
+        self.pairs = Pairs(start.x.size, memory)
+
+    def learn(self, point: Point, trial: Point) -> None:
+        s, y = self.pair(point, trial)
+        if 0 < dot(s, y) < math.inf:
+            self.B = self.pairs.update(s, y)
+
+
+class FullBFGS(Secant):
+    """BFGS with Al-Baali's self-scaling, since the update is slow to mend too stiff a matrix."""
+
+    full: Vector | None = None
+
+    def learn(self, point: Point, trial: Point) -> None:
+        s, y = self.pair(point, trial)
+        sy = dot(s, y)
+        if not 0 < sy < math.inf:
+            return
+        B = (
+            (dot(y, y) / sy if G0 else sy) * np.eye(s.size, order="F")
+            if self.full is None
+            else self.full
+        )
+        Bs = B.dot(s)
+        if sy < (sBs := dot(s, Bs)):
+            scale = max(sy / sBs, SOFTENING)
+            B *= scale
+            Bs *= scale
+        self.full = _bfgs(B, s, y, Bs)
+        self.B = Dense(self.full)
+
+
+def _bfgs(B: Vector, s: Vector, y: Vector, Bs: Vector) -> Vector:
+    """Return ``B + yyᵀ/sᵀy − Bs(Bs)ᵀ/sᵀBs`` in B's own memory."""
+    sy, sBs = dot(s, y), dot(s, Bs)
+    if 0 < sy < math.inf and 0 < abs(sBs) < math.inf:
+        u, v = y / math.sqrt(sy), Bs / math.sqrt(abs(sBs))
+        B = blas.dger(-math.copysign(1.0, sBs), v, v, a=B, overwrite_a=True)
+        B = blas.dger(1.0, u, u, a=B, overwrite_a=True)
+    return B
+
+
+class PublishedBFGS:
+    """The paper's model: BFGS from the identity, solved by truncated CG."""
+
+    def __init__(self, start: Point) -> None:
+        if start.x.size > LARGEST_FULL:
+            raise ValueError(
+                f"the paper's variants of trstep keep an n-by-n matrix, and n is {start.x.size}; "
+                f"above {LARGEST_FULL} variables, use variant='default'"
+            )
+        self.B: Vector = np.eye(start.x.size, order="F")
+        self.forcing = Forcing(start)
+
+    def at(self, point: Point) -> Curvature:
+        return self.forcing.operator(self.B.dot, point)
+
+    def learn(self, point: Point, trial: Point) -> None:
+        s, y = trial.x - point.x, trial.g - point.g
+        if dot(s, y) > COSINE * norm(s) * norm(y):
+            self.B = _bfgs(self.B, s, y, self.B.dot(s))
+
+
+class UsersUpdate(Secant):
+    """One of SciPy's update strategies, such as ``SR1()``. The user's own object is not changed."""
+
+    def __init__(self, strategy: Any, start: Point, radius: float) -> None:
+        super().__init__(start, radius)
+        self.strategy = copy.deepcopy(strategy)
+        self.strategy.initialize(start.x.size, "hess")
+
+    def learn(self, point: Point, trial: Point) -> None:
+        y = trial.g - point.g
+        if y.any():  # SciPy would warn that the function is linear
+            self.strategy.update(trial.x - point.x, y)
+            B = np.array(self.strategy.get_matrix(), float)
+            if np.isfinite(B).all():
+                self.B = Dense(B)
