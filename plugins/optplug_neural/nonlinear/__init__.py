@@ -1,5 +1,5 @@
 """The default variant for nonlinear constraints and nonconvex objectives."""
 
-from optplug_neural.nonlinear.flow import iterate
+from optplug_neural.nonlinear.attempts import iterate
 
 __all__ = ["iterate"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optplug_neural.nonlinear.model import Iterate, largest
-from optplug_neural.nonlinear.newton import Newton, Step
+from optplug_neural.nonlinear.newton import Aim, Newton, Step
 
 FIRST = 0.1
 LEAST = 1e-30
@@ -30,8 +30,8 @@ CEILING = 0.2
 class Barrier:
     """Holds μ, and chooses it anew with each step."""
 
-    def __init__(self, mu: float = FIRST, adaptive: bool = True) -> None:
-        self.mu, self.adaptive = mu, adaptive and ADAPTIVE
+    def __init__(self, adaptive: bool) -> None:
+        self.mu, self.adaptive = FIRST, adaptive and ADAPTIVE
         self.probing = self.adaptive and START_FREE
         self.errors: list[float] = []
         self.greatest, self.unsettled = np.inf, 0.0
@@ -48,7 +48,7 @@ class Barrier:
         if self.probing and box.count:
             mean = float(site.gap @ iterate.z) / box.count
             self.greatest = min(self.greatest, 1e3 * mean)
-            affine = newton.step(iterate, np.zeros(box.count), site.r, rough=True)
+            affine = newton.step(iterate, Aim(0.0), site.r, rough=True)
             primal, dual = affine.lengths(iterate, 1.0)
             reached = (site.gap + primal * affine.dgap) @ (iterate.z + dual * affine.dz) / box.count
             mu = mean * min(max((reached / mean) ** 3, SIGMA_MIN), 1.0)
@@ -58,16 +58,15 @@ class Barrier:
                 mu = max(mu, min(self.mu, NONCONVEX * mean))
             self.mu = min(max(mu, LEAST), self.greatest)
             if CORRECT and (CORRECT == 2 or newton.shift == 0):
-                force = box.force(site.gap, self.mu) - affine.dgap * affine.dz / site.gap
-                step = newton.step(iterate, force, site.r)
+                step = newton.step(iterate, Aim(self.mu, affine.dgap * affine.dz), site.r)
                 if min(step.lengths(iterate, 1.0)) >= min(primal, dual):
                     yield step, False
-        plain = newton.step(iterate, box.force(site.gap, self.mu), site.r)
+        plain = newton.step(iterate, Aim(self.mu), site.r)
         if STAGE_CORRECT and not self.probing and box.count and newton.shift == 0:
             primal, dual = plain.lengths(iterate, 1.0)
             if min(primal, dual) < 0.9:
                 weight = 1.0 if STAGE_CORRECT == 1 else primal * dual
-                step = newton.step(iterate, plain.force - weight * plain.dgap * plain.dz / site.gap, site.r)
+                step = newton.step(iterate, Aim(self.mu, weight * plain.dgap * plain.dz), site.r)
                 p, d = step.lengths(iterate, 1.0)
                 if p * d > primal * dual and p >= primal:
                     yield step, False
@@ -94,6 +93,11 @@ class Barrier:
             mean = float(iterate.site.gap @ iterate.z) / iterate.z.size
             self.mu = max(LEAST, min(self.greatest, max(RETURN * mean, min(FIRST, HOLD * self.unsettled))))
         self.probing = False
+
+    def reopen(self, fall: float) -> None:
+        """Raise μ after a move that lowered the objective by `fall` for each bound."""
+        self.mu = max(self.mu, 1e-2 * fall)
+        self.greatest, self.errors, self.probing = self.mu, [], False
 
     def lower(self) -> None:
         """Begin the next stage."""

@@ -55,7 +55,7 @@ class Box:
         return float(self.damping @ gap - np.log(gap).sum())
 
     def force(self, gap: Vector, mu: float) -> Vector:
-        """Return the multipliers that the barrier term implies."""
+        """Return how fast μ times the barrier term falls as each gap grows."""
         return mu * (1 / gap - self.damping)
 
     def off_centre(self, gap: Vector, z: Vector, mu: float) -> float:

@@ -2,188 +2,194 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+import itertools
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from optplug import Options, Point, Problem, State, Status, Stop
+from optplug import Point, State, Status, Stop, Vector
 from optplug_neural.nonlinear import start
 from optplug_neural.nonlinear.barrier import Barrier
-from optplug_neural.nonlinear.hessians import Curvature, choose_hessian
+from optplug_neural.nonlinear.hessians import choose_hessian
 from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
 from optplug_neural.nonlinear.newton import Newton
 from optplug_neural.nonlinear.polish import guess_active, polish
+from optplug_neural.nonlinear.progress import Progress
+from optplug_neural.nonlinear.rays import falls_for_ever
 from optplug_neural.nonlinear.restoration import restore
 from optplug_neural.nonlinear.saddle import escape
-from optplug_neural.nonlinear.scaling import choose_scales
 from optplug_neural.nonlinear.search import Search
 
 #: The error at which the finish is first tried; after a refusal, it must fall by this factor.
-NEAR, NEARER = 1e-6, 1e-2
-#: Iterations without a lower error after which a run that is near its end has stalled.
-PATIENCE = 15
-#: The feasibility phase must leave at most this share of the infeasibility.
-RESTORED = 0.9
-#: Infeasibility below this may be rounding, which the feasibility phase cannot mend.
-FEASIBLE = 1e-10
-#: Feasible iterates this many times further out than the start show an unbounded problem.
-FAR = 1e13
+NEAR = 1e-6
+NEARER = 1e-2
+#: The feasibility phase leaves this share of the infeasibility, or the other share if it is slow.
+GOAL = 0.1
+SLOW_GOAL = 0.9
+#: Infeasibility below the first may be rounding; above the second it is beyond doubt.
+FEASIBLE, INFEASIBLE = 1e-10, 1e-7
 #: A secant model that has not finished in this many steps gives way to differences.
 SECANT_STEPS = 100
-SHORT = 5
-SHORT_ALPHA = 0.03
-GOAL = 0.1
 
-
-def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
-    """Follow the flow from the start; if it stalls, follow it again with fresh scales."""
-    point, fault = start.defined_start(problem, problem.x0, start.PUSH)
-    if fault:
-        yield State(point, settled=False)
-        return Stop(Status.NAN, fault)
-    if not (problem.lower < problem.upper).any():
-        yield State(point, np.zeros(problem.m), settled=True)
-        return Stop(Status.INFEASIBLE if point.violation else Status.STALLED)
-    return (yield from Flow(problem, point, options.tol).follow())
+_LOCAL = "No nearby point violates the constraints less; another start might."
 
 
 class Flow:
     """One run from one start, with one set of scales."""
 
-    def __init__(self, problem: Problem, point: Point, tol: float) -> None:
-        self.problem, self.tol = problem, tol
-        self.model = model = Model(problem, choose_scales(problem, point))
-        site = start.interior_site(model, point, start.PUSH)
-        self.hessian, self.newton = choose_hessian(model, site), Newton(model)
-        self.barrier, self.search = Barrier(adaptive=model.box.count > 0), Search(site)
-        self.first = site
+    def __init__(self, model: Model, barrier: Barrier, tol: float) -> None:
+        self.model, self.barrier, self.tol = model, barrier, tol
+        self.newton = Newton(model)
         self.near = max(NEAR, tol)
-        self.short = 0
 
-    def begin(self, site: Site, z: np.ndarray) -> Iterate:
-        curvature = self.hessian.at(site, np.zeros(self.model.m))
-        if curvature.matrix is not None:
-            zero = curvature.matrix * 0.0
-        self.newton.load(site, Curvature(None if curvature.matrix is None else zero))
-        return start.with_fitted_multipliers(site, z, self.newton)
-
-    def follow(self) -> Generator[State, None, Stop]:
-        """Yield each iterate, and near the end the polished points."""
-        current = best = self.begin(self.first, np.ones(self.model.box.count))
-        idle = count = 0
-        level = current.site.f
-        while True:
-            count += 1
-            error = current.error()
-            best, idle = (current, 0) if error < 0.9 * best.error() else (best, idle + 1)
-            yield current.state(mu=self.barrier.mu, error=error, shift=self.newton.shift, alpha=self.search.alpha, theta=current.site.theta, free=self.barrier.probing, dw=self.newton.dual_weight, nf=self.newton.factorisations)
-            if self.is_unbounded(current.site):
-                return Stop(Status.UNBOUNDED)
-            if error <= self.near or count == SECANT_STEPS:
+    def follow(self, point: Point, y: Vector | None) -> Generator[State, None, Stop]:
+        """Yield each iterate, and near the end the polished points. `y` makes the start warm."""
+        current = first = yield from self.begin(point, y)
+        progress = Progress(current)
+        for count in itertools.count(1):
+            if current.error() <= self.near or count == SECANT_STEPS:
                 self.hessian = self.hessian.sharper()
-            factored = self.factor(current)
-            if factored and error <= self.near:
+            if current.error() <= self.near and self.factor(current):
                 if away := self.leave_saddle(current):
-                    current = best = away
-                    continue
-                yield from self.finish(current)
-                factored = self.factor(current)
-            if idle == 0 or current.site.f < level - 1e-10 * abs(level):
-                level, idle = current.site.f, 0
-            stalled = idle >= PATIENCE and error <= NEAR or error == 0
-            moved = self.step(current) if factored and not stalled else None
-            self.short = self.short + 1 if self.search.alpha < SHORT_ALPHA else 0
-            if moved is not None and self.short >= SHORT and largest(current.site.r) > 1e-4:
-                moved, self.short = None, 0
-            if moved is not None:
-                self.hessian.learn(current.site, moved.site, moved.y)
-            elif not stalled and largest(current.site.r) > FEASIBLE:
-                moved = yield from self.restore(current)
-                if isinstance(moved, Stop):
-                    if moved.status is Status.INFEASIBLE:
-                        return moved
-                    moved = None
+                    current, progress = away, Progress(away)
+                else:
+                    yield from self.finish(current)
+            moved = None if progress.stalled or progress.jammed else self.step(current)
+            if moved is None and not progress.stalled and largest(current.site.r) > FEASIBLE:
+                found, least = yield from self.restore(current)
+                if least:
+                    return Stop(Status.INFEASIBLE, _LOCAL, State(found.point))
+                moved = self.resume(current, found)
             if moved is None:
-                moved, idle = self.sharpen(current), 0
-            if moved is None:
-                if factored and self.factor(best):
-                    yield from self.finish(best)
-                return Stop(state=best.state())
+                if (moved := self.sharpen(current)) is None:
+                    break
+                progress = Progress(moved)
+            if falls_for_ever(first.site, current.site, moved.site):
+                return (yield from self.unbounded(first.site, moved))
             current = moved
+            progress.record(current, self.search.alpha)
+            yield self.report(current)
+        if progress.best.error() < self.near / NEARER and self.factor(progress.best):
+            yield from self.finish(progress.best)
+        return Stop(state=progress.best.state())
+
+    def report(self, current: Iterate) -> State:
+        """Return an iterate's state, with what a user may want to watch."""
+        return current.state(mu=self.barrier.mu, shift=self.newton.shift, step=self.search.alpha, **DEBUG(self, current))
+
+    def begin(self, point: Point, y: Vector | None) -> Generator[State, None, Iterate]:
+        """Yield the first iterate. A warm start may need no more than the polish."""
+        model = self.model
+        site = start.interior_site(model, point, start.PUSH if y is None else start.WARM_PUSH)
+        self.hessian, self.search = choose_hessian(model, site), Search(site)
+        if y is None:
+            first = start.with_fitted_multipliers(site, np.ones(model.box.count), self.newton, self.hessian.blank(site))
+            yield self.report(first)
+            return first
+        first = start.with_given_multipliers(site, model.inner_multipliers(y))
+        self.barrier.mu = start.WARM_MU
+        yield self.report(first)
+        yield from self.offer(polish(first, first.z > site.gap, self.hessian.sharper(), self.newton))
+        return first
 
     def factor(self, current: Iterate) -> bool:
-        site = current.site
-        self.newton.load(site, self.hessian.at(site, current.y))
-        return self.newton.factor(self.model.box.stiffness(site.gap, current.z))
+        """Factor Newton's matrix at `current`, unless that has been done."""
+        if self.newton.factored_for is not current:
+            site = current.site
+            self.newton.load(site, self.hessian.at(site, current.y))
+            if self.newton.factor(self.model.box.stiffness(site.gap, current.z)):
+                self.newton.factored_for, self.newton.size = current, current.error()
+        return self.newton.factored_for is current
 
     def step(self, current: Iterate) -> Iterate | None:
-        self.newton.size = current.error()
-        for step, patient in self.barrier.steps(current, self.newton):
-            if self.newton.useless and self.newton.steady():
-                return self.step(current) if self.newton.factor(self.newton.stiffness) else None
-            self.search.aim(self.barrier.mu if current.z.size else 1.0, self.barrier.tau)
-            if moved := self.search.along(current, step, self.newton, patient):
-                self.newton.hasten(current, step)
+        """Return the next iterate, or None if the line search fails."""
+        barrier, newton, search = self.barrier, self.newton, self.search
+        if not self.factor(current):
+            return None
+        for step, plain in barrier.steps(current, newton):
+            if newton.useless and newton.steady():
+                return self.step(current)
+            search.aim(barrier.mu, barrier.tau)
+            moved = search.along(current, step, newton, patient=plain)
+            if moved := moved or (search.by_error(current, step) if plain else None):
+                newton.hasten(current, step)
+                self.hessian.learn(current.site, moved.site, moved.y)
                 return moved
-        if moved := self.search.by_error(current, step):
-            return moved
-        if self.barrier.probing and current.z.size:
-            self.barrier.hold(current)
-            self.search.alpha = 1.0
-            return current
+        if barrier.probing:
+            barrier.hold(current)
+            return self.step(current)
         return None
 
     def leave_saddle(self, current: Iterate) -> Iterate | None:
+        """Return an iterate with a clearly lower Lagrangian, if the curvature shows one."""
         site, y = current.site, current.y
-        away = escape(site, self.newton, lambda s: s.f + float(y @ s.r))
+        away = escape(site, self.newton, lambda trial: trial.f + float(y @ trial.r))
         if away is None:
             return None
-        self.barrier = Barrier(max(self.barrier.mu, 1e-4 * abs(site.f - away.f) / max(1, current.z.size)))
-        self.search.filter = []
+        self.barrier.reopen(abs(site.f - away.f) / max(1, current.z.size))
+        self.search.clear()
         return Iterate(away, y, np.maximum(current.z, self.barrier.mu / away.gap))
 
-    def finish(self, current: Iterate) -> Generator[State, None, None]:
+    def finish(self, current: Iterate) -> Iterator[State]:
+        """Offer the driver the polished point, then the iterate itself."""
         self.near = NEARER * current.error()
         active = guess_active(current, self.newton)
-        polished = polish(current, active, self.hessian, self.newton)
-        if polished is not None and polished.residual <= self.tol:
-            yield polished.state(settled=True, error=polished.residual, phase="polish")
-        if current.error() <= self.tol:
-            yield current.state(settled=True)
+        yield from self.offer(polish(current, active, self.hessian, self.newton))
+        yield from self.offer(current)
 
-    def restore(self, current: Iterate) -> Generator[State, None, Iterate | Stop]:
+    def offer(self, candidate: Iterate | None) -> Iterator[State]:
+        """Yield a point for the driver's check, if it may pass."""
+        if candidate is not None and candidate.error() <= self.tol:
+            yield candidate.state(settled=True)
+
+    def restore(self, current: Iterate) -> Generator[State, None, tuple[Site, bool]]:
+        """Run the feasibility phase; also say whether it ended at a least infeasibility."""
         site, search = current.site, self.search
         self.barrier.hold(current)
-        search.aim(self.barrier.mu if current.z.size else 1.0, self.barrier.tau)
+        search.aim(self.barrier.mu, self.barrier.tau)
         search.remember(site)
 
         def enough(trial: Site, slow: bool) -> bool:
-            return trial.theta <= (RESTORED if slow else GOAL) * site.theta and (search.passes(trial) or largest(trial.r) <= FEASIBLE)
+            reduced = trial.theta <= (SLOW_GOAL if slow else GOAL) * site.theta
+            return reduced and (search.passes(trial) or largest(trial.r) <= FEASIBLE)
 
         found, least = yield from restore(site, self.hessian.sharper(), self.newton, enough)
-        if found.theta <= RESTORED * site.theta and not least:
-            if not search.passes(found):
-                search.filter = []
-            self.hessian.forget()
-            self.newton.last_shift = 0.0
-            z = np.minimum(current.z, 1e3)
-            return self.begin(found, np.maximum(np.minimum(z, 1e3 * self.barrier.mu / found.gap), 1e-3 * self.barrier.mu / found.gap))
-        if least and largest(found.r) > 1e-7:
-            message = "No nearby point violates the constraints less; another start might."
-            return Stop(Status.INFEASIBLE, message, State(found.point))
-        return Stop()
+        return found, least and largest(found.r) > INFEASIBLE
+
+    def resume(self, current: Iterate, found: Site) -> Iterate | None:
+        """Go on from the end of the feasibility phase, if that has achieved anything."""
+        if found.theta > SLOW_GOAL * current.site.theta:
+            return None
+        if not self.search.passes(found):
+            self.search.clear()
+        self.hessian.forget()
+        self.newton.last_shift, self.search.alpha = 0.0, 1.0
+        return start.after_restoration(found, current.z, self.barrier.mu, self.newton)
 
     def sharpen(self, current: Iterate) -> Iterate | None:
-        if self.problem.refine_differences():
+        """Return `current` with better derivatives, or None if there are none."""
+        problem, site = self.model.problem, current.site
+        if problem.refine_differences():
+            site, self.near = self.model.site(site.v), NEAR
             self.hessian.forget()
-            point = self.problem.point(current.site.point.x)
-            self.near = NEAR
-            return Iterate(Site(self.model, current.site.v, point), current.y, current.z)
-        if (sharper := self.hessian.sharper()) is not self.hessian:
+        elif (sharper := self.hessian.sharper()) is not self.hessian:
             self.hessian = sharper
-            return current
-        return current if self.hessian.forget() and self.search.alpha > 0 else None
+        elif not self.hessian.forget():
+            return None
+        return Iterate(site, current.y, current.z)
 
-    def is_unbounded(self, site: Site) -> bool:
-        size = largest(site.v)
-        return size > FAR * max(1.0, largest(self.first.v)) and site.f < self.first.f - 1e-3 * FAR and largest(site.r) <= 1e-8 * size
+    def unbounded(self, first: Site, far: Iterate) -> Generator[State, None, Stop]:
+        """Conclude from an endless ray. Far out, rounding would hide an infeasibility."""
+
+        def feasible(site: Site, slow: bool = False) -> bool:
+            return largest(site.r) <= INFEASIBLE
+
+        if not feasible(first) and not feasible(far.site):
+            found, least = yield from restore(first, self.hessian.sharper(), self.newton, feasible)
+            if least:
+                return Stop(Status.INFEASIBLE, _LOCAL, State(found.point))
+        return Stop(Status.UNBOUNDED, state=far.state())
+
+
+def DEBUG(self, current):
+    return dict(theta=current.site.theta, free=self.barrier.probing, dw=self.newton.dual_weight, pw=self.newton.primal_weight, nf=self.newton.factorisations)

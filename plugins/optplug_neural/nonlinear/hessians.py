@@ -54,6 +54,11 @@ class Hessian:
             H = self._from_products(site, H)
         return Curvature(_finite(model.scale_hessian(H)))
 
+    def blank(self, site: Site) -> Curvature:
+        """Return zero with the Hessian's pattern, so that the first ordering serves the run."""
+        H = self.at(site, np.ones(self.model.m)).matrix if self.model.n > DENSE else None
+        return Curvature(None if H is None else 0.0 * H)
+
     def of_rows(self, site: Site, y: Vector) -> Curvature:
         """Return the Hessian of ``yᵀr`` alone, or zero if that is not known."""
         if not self.faithful or self.model.problem.nonlinear is None:

@@ -18,7 +18,6 @@ from optplug_neural.nonlinear.scaling import Scales, Submatrix
 
 #: Multipliers whose mean is above this relax the optimality error (Wächter and Biegler's s_max).
 LARGE_MULTIPLIER = 100.0
-RELAX = 0.0
 
 
 class Model:
@@ -29,14 +28,13 @@ class Model:
         self.free = free = np.flatnonzero(problem.lower < problem.upper)
         limited = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
         self.kept = kept = np.flatnonzero(limited)
+        self.all_units = scales.variables
         self.n, self.m = free.size, kept.size
         self.units, self.row_scales = scales.variables[free], scales.rows[kept]
         low, high = (self.row_scales * side[kept] for side in (problem.row_lower, problem.row_upper))
         #: The rows that have a slack.
         self.slack = np.flatnonzero(low < high)
         self.target = np.where(low < high, 0.0, low)
-        low, high = low - RELAX * np.maximum(1, abs(low)), high + RELAX * np.maximum(1, abs(high))
-        low, high = np.nan_to_num(low, nan=-np.inf, neginf=-np.inf), np.nan_to_num(high, nan=np.inf, posinf=np.inf)
         self.box = Box(
             np.concatenate([problem.lower[free] / self.units, low[self.slack]]),
             np.concatenate([problem.upper[free] / self.units, high[self.slack]]),
@@ -130,6 +128,7 @@ class Iterate:
 
     def __init__(self, site: Site, y: Vector, z: Vector) -> None:
         self.site, self.y, self.z = site, y, z
+        self._errors: dict[float, float] = {}
 
     @cached_property
     def reduced(self) -> Vector:
@@ -150,13 +149,15 @@ class Iterate:
 
     def error(self, mu: float = 0.0) -> float:
         """Return the largest error in the optimality conditions of the barrier problem."""
-        off_centre = self.site.model.box.off_centre(self.site.gap, self.z, mu)
-        return max(self.residual, off_centre / self.relief)
+        if mu not in self._errors:
+            off_centre = self.site.model.box.off_centre(self.site.gap, self.z, mu)
+            self._errors[mu] = max(self.residual, off_centre / self.relief)
+        return self._errors[mu]
 
     def state(self, settled: bool = False, **info: Any) -> State:
         """Return what the driver is told."""
         y = self.site.model.outer_multipliers(self.y)
-        return State(self.site.point, y, settled=settled, **info)
+        return State(self.site.point, y, settled=settled, error=self.error(), **info)
 
 
 def transposed_product(J: Matrix, y: Vector) -> Vector:

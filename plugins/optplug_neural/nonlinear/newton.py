@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optplug import Vector
+from optplug import Matrix, Vector
 from optplug.numerics.kkt import KKTSystem
 from optplug_neural.nonlinear.box import longest
 from optplug_neural.nonlinear.hessians import Curvature
@@ -16,21 +16,30 @@ from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
 FIRST_SHIFT, LEAST_SHIFT, GREATEST_SHIFT = 1e-4, 1e-20, 1e40
 SHRINK, GROW, GROW_FIRST = 1 / 3, 8.0, 100.0
 #: The proximal weights 1/h, which make dependent rows and flat directions harmless.
-DUAL_WEIGHT = 1e-10
+DUAL_WEIGHT = 1e-9
 PRIMAL_WEIGHT = 1e-10
+HELD = 1e-2
+UNFELT = 1e-5
 LEAST_WEIGHT, GREATEST_WEIGHT = 1e-24, 1e-6
 #: The residual of a solve, relative to its right-hand side: what is asked, and what is useless.
 ACCURATE, USELESS = 1e-7, 1e-2
 
 
+class Aim(NamedTuple):
+    """The wanted value of each gap·z, and the part of its change that a linear model misses."""
+
+    mu: float
+    second_order: Vector | float = 0.0
+
+
 class Step(NamedTuple):
-    """A direction, with the multipliers that it aims the bounds at."""
+    """A direction for the variables, the multipliers and the gaps."""
 
     dv: Vector
     dy: Vector
     dz: Vector
     dgap: Vector
-    force: Vector
+    aim: Aim
 
     def lengths(self, iterate: Iterate, tau: float) -> tuple[float, float]:
         """Return the longest primal and dual steps that keep the share 1 − τ of gaps and `z`."""
@@ -47,14 +56,20 @@ class Newton:
         self.shift = self.last_shift = 0.0
         self.primal_weight, self.dual_weight = PRIMAL_WEIGHT, DUAL_WEIGHT
         self.size = 1.0
+        self.blank: Matrix | None = None
         self.useless = False
+        self.factored_for: Iterate | None = None
         self.factorisations = 0
 
     def load(self, site: Site, curvature: Curvature) -> None:
         """Take the matrix's values."""
-        self.curvature = curvature
+        self.curvature, self.factored_for = curvature, None
+        if curvature.matrix is None and self.blank is not None:
+            curvature = curvature._replace(matrix=0.0 * self.blank)
+        self.blank = curvature.matrix
         if self.system is None:
             self.system = KKTSystem(curvature.matrix, site.J)
+            self.row_sizes = np.clip((site.J * site.J) @ np.ones(self.model.n), 1e-2, 1e4)
         else:
             self.system.update(curvature.matrix, site.J)
 
@@ -78,7 +93,7 @@ class Newton:
         self.factorisations += 1
         self.shift, self.stiffness, self.dual = shift, stiffness, dual
         self.yielding = 1 / (stiffness[n:] + (shift + 1e-30))
-        duals = np.full(model.m, dual + self.dual_weight)
+        duals = dual + self.dual_weight * self.row_sizes
         duals[model.slack] += self.yielding
         primal = stiffness[:n] + (shift + self.curvature.diagonal + self.primal_weight)
         inertia = self.system.factor(primal, duals)
@@ -93,16 +108,23 @@ class Newton:
         """Shorten the time step h, which makes the factor more exact; say whether it could be."""
         if min(self.primal_weight, self.dual_weight) >= GREATEST_WEIGHT:
             return False
+        self.factored_for = None
         self.primal_weight = min(GREATEST_WEIGHT, max(100 * self.primal_weight, 1e-14))
         self.dual_weight = min(GREATEST_WEIGHT, max(100 * self.dual_weight, 1e-14))
         return True
 
     def hasten(self, iterate: Iterate, step: Step) -> None:
         """Lengthen the time step where its proximal term held back a good part of `step`."""
-        if self.dual_weight * largest(step.dy) > 0.01 * largest(iterate.site.r) > 1e-16:
+        left, r = self.dual_weight * largest(self.row_sizes * step.dy), largest(iterate.site.r)
+        if left > HELD * r and r > 1e-13 and (left < 0.9 * r or r > 1e-9):
             self.dual_weight = max(LEAST_WEIGHT, 0.01 * self.dual_weight)
-        if self.primal_weight * largest(step.dv) > 0.01 * iterate.error() > 1e-16:
+        elif left < UNFELT * r and self.dual_weight < DUAL_WEIGHT:
+            self.dual_weight *= 10
+        left = self.primal_weight * largest(step.dv)
+        if left > HELD * iterate.residual > 0:
             self.primal_weight = max(LEAST_WEIGHT, 0.01 * self.primal_weight)
+        elif left < UNFELT * iterate.residual and self.primal_weight < PRIMAL_WEIGHT:
+            self.primal_weight *= 10
 
     def _absorb_low_rank(self) -> bool:
         """Prepare the Sherman–Morrison–Woodbury formula for a limited-memory Hessian."""
@@ -130,9 +152,10 @@ class Newton:
         dy = solution[n:]
         return np.concatenate([solution[:n], self.yielding * (top[n:] + dy[slack])]), dy
 
-    def step(self, iterate: Iterate, force: Vector, r: Vector, rough: bool = False) -> Step:
-        """Return the step that removes the residual `r` and aims each ``gap·z`` at ``gap·force``."""
-        box, z = self.model.box, iterate.z
-        dv, dy = self.solve(box.spread(force) - iterate.reduced, -r, rough)
+    def step(self, iterate: Iterate, aim: Aim, r: Vector, rough: bool = False) -> Step:
+        """Return the step that removes the residual `r` and takes each gap·z to its aim."""
+        box, z, gap = self.model.box, iterate.z, iterate.site.gap
+        central = (aim.mu - aim.second_order) / gap
+        dv, dy = self.solve(box.spread(central - aim.mu * box.damping) - iterate.reduced, -r, rough)
         dgap = box.rates(dv)
-        return Step(dv, dy, force - z - z * dgap / iterate.site.gap, dgap, force)
+        return Step(dv, dy, central - z - z * dgap / gap, dgap, aim)

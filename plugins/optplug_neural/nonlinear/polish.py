@@ -8,7 +8,7 @@ import numpy as np
 
 from optplug_neural.nonlinear.hessians import Hessian
 from optplug_neural.nonlinear.model import Iterate, Site, largest
-from optplug_neural.nonlinear.newton import Newton
+from optplug_neural.nonlinear.newton import Aim, Newton
 
 ROUNDS = 5
 #: The stiffness that holds an active variable still.
@@ -25,7 +25,7 @@ def guess_active(iterate: Iterate, newton: Newton) -> Any:
     Unlike a comparison of the gap with the multiplier, this does not depend on units.
     """
     site = iterate.site
-    affine = newton.step(iterate, np.zeros(iterate.z.size), site.r, rough=True)
+    affine = newton.step(iterate, Aim(0.0), site.r, rough=True)
     return affine.dgap < -0.5 * site.gap
 
 

@@ -13,9 +13,12 @@ from optplug import Matrix, Point, Problem, Vector
 #: A function whose steepest slope lies in this range keeps its own units.
 GENTLE, STEEP = 1.0, 100.0
 ROW_GENTLE = 0.1
+ROW_STEEP = 100.0
 #: The probe that tells a flat function from a stationary start goes this share of each size.
 PROBE = 0.1
-COLUMNS = 0
+#: A variable whose size lies in this range keeps its own units.
+SMALL = 1e-2
+LARGE = 1e2
 
 
 class Scales(NamedTuple):
@@ -29,33 +32,56 @@ class Scales(NamedTuple):
     rows: Vector
 
 
-def choose_scales(problem: Problem, point: Point) -> Scales:
+def choose_units(problem: Problem, point: Point) -> Vector:
+    """Return each variable's size where that is far from one, and otherwise one.
+
+    A value near zero says little, so it is raised to the least change of that variable that
+    matters as much as the other variables do, to a row or to the objective.
+    """
+    size = np.abs(point.x)
+    free = size * (problem.lower < problem.upper)
+    rows = point.rows
+    with np.errstate(all="ignore"):
+        gap = np.minimum(np.abs(rows - problem.row_lower), np.abs(problem.row_upper - rows))
+        g = _finite_size(point.g, 1.0)
+        effect = g / (g @ free or np.inf)
+        if problem.m:
+            effect = np.maximum(effect, _row_effects(point.jacobian, free, gap))
+        matters = np.minimum(1 / effect, free.max() or np.inf)
+    size = np.maximum(size, np.where(matters < np.inf, matters, 1.0))
+    size = np.minimum(size, np.maximum(problem.upper - problem.lower, 1e-3 * size))
+    return _power_of_two(np.where((size < SMALL) | (size > LARGE), size, 1.0).clip(1e-100))
+
+
+def _row_effects(J: Matrix, size: Vector, gap: Vector) -> Vector:
+    """Return the largest share of a row's terms that a unit of each variable makes up."""
+    if isinstance(J, np.ndarray):
+        J = _finite_size(J, 1.0)
+        terms = J @ size + gap
+        return (J / np.where(terms > 0, terms, np.inf)[:, None]).max(axis=0)
+    J = sparse.csr_array((_finite_size(J.data, 1.0), J.indices, J.indptr), shape=J.shape)
+    terms, effects = J @ size + gap, np.zeros(size.size)
+    terms = np.repeat(np.where(terms > 0, terms, np.inf), np.diff(J.indptr))
+    np.maximum.at(effects, J.indices, J.data / terms)
+    return effects
+
+
+def choose_scales(problem: Problem, point: Point, units: Vector) -> Scales:
     """Scale each function by its steepest slope at `point`."""
-    variables = _power_of_two(_sizes(problem, point.x))
-    weights = np.where(problem.lower < problem.upper, variables, 0.0)
+    weights = np.where(problem.lower < problem.upper, units, 0.0)
     slopes = _slopes(point, weights)
-    gentle = np.full(slopes.size, ROW_GENTLE)
-    gentle[0] = GENTLE
+    gentle, steep = np.full(slopes.size, ROW_GENTLE), np.full(slopes.size, ROW_STEEP)
+    gentle[0], steep[0] = GENTLE, STEEP
     if (slopes < gentle).any():
         x = point.x
-        reach = PROBE * np.maximum(np.abs(x), variables) * (1.5 + np.cos(np.arange(x.size))) / 2
+        reach = PROBE * np.maximum(np.abs(x), units) * (1.5 + np.cos(np.arange(x.size))) / 2
         above, below = (problem.upper - x) / 2, (x - problem.lower) / 2
         move = np.where(above >= below, np.minimum(reach, above), -np.minimum(reach, below))
         nearby = _slopes(problem.point(x + move), weights)
         slopes = np.where(slopes < gentle, np.maximum(slopes, np.minimum(nearby, gentle)), slopes)
     slopes[slopes < 1e-100] = 1.0
-    factors = _power_of_two(np.clip(slopes, gentle, STEEP) / slopes)
-    return Scales(float(factors[0]), variables, factors[1:])
-
-
-def _sizes(problem: Problem, x: Vector) -> Vector:
-    size = np.ones(x.size)
-    if COLUMNS & 1:
-        size = np.maximum(size, np.abs(x) / 10)
-    if COLUMNS & 2:
-        width = problem.upper - problem.lower
-        size = np.where(width > 0, np.minimum(size, 10 * width), size)
-    return size
+    factors = _power_of_two(np.clip(slopes, gentle, steep) / slopes)
+    return Scales(float(factors[0]), units, factors[1:])
 
 
 def _slopes(point: Point, weights: Vector) -> Vector:
@@ -72,7 +98,7 @@ def _slopes(point: Point, weights: Vector) -> Vector:
     return slopes
 
 
-def _finite_size(values: Vector, weights: Vector) -> Vector:
+def _finite_size(values: Vector, weights: Vector | float) -> Vector:
     return np.where(np.isfinite(values), np.abs(values), 0.0) * weights
 
 

@@ -13,7 +13,8 @@ ARMIJO = 1e-8
 #: A step counts as one for the objective if α·(−slope)^S_PHI > θ^S_THETA.
 S_PHI, S_THETA = 2.3, 1.1
 #: Infeasibility is small, and intolerable, at these multiples of its first value.
-SMALL, INTOLERABLE = 1e-4, 1e4
+SMALL = 1e-4
+INTOLERABLE = 1e4
 CORRECTIONS = 4
 #: Shorter steps than this go to the feasibility phase, which does better.
 SHORTEST = 1e-12
@@ -32,16 +33,20 @@ class Search:
         self.small = SMALL * max(1.0, site.theta)
         self.intolerable = INTOLERABLE * max(1.0, site.theta)
         self.filter: list[tuple[float, float]] = []
-        self.mu = 0.0
+        self.mu, self.bounded = 0.0, site.model.box.count > 0
         self.blocked = self.clearings = 0
         #: The length of the last step.
-        self.alpha = 0.0
+        self.alpha = 1.0
 
     def aim(self, mu: float, tau: float) -> None:
         """Set the barrier problem. Another μ is another problem, so the filter starts empty."""
-        if mu != self.mu:
-            self.filter = []
+        if mu != self.mu and self.bounded:
+            self.clear()
         self.mu, self.tau = mu, tau
+
+    def clear(self) -> None:
+        """Empty the filter."""
+        self.filter = []
 
     def phi(self, site: Site) -> float:
         """Return the barrier function."""
@@ -134,7 +139,7 @@ class Search:
         alpha = first = step.lengths(iterate, self.tau)[0]
         for _ in range(CORRECTIONS):
             before, r = trial.theta, alpha * r + trial.r
-            step = newton.step(iterate, step.force, r)
+            step = newton.step(iterate, step.aim, r)
             if not largest(step.dv) < np.inf:
                 break
             alpha = step.lengths(iterate, self.tau)[0]

@@ -16,19 +16,21 @@ from optplug_neural.nonlinear.newton import Newton
 
 #: How far inside its bounds a cold start and a warm one are moved, as shares of their size.
 PUSH, WARM_PUSH = 1e-2, 1e-4
+WARM_MU = 1e-5
 #: How far an undefined start is moved, likewise.
 MOVES = (1e-2, 1e-1, 1.0, 10.0, 100.0)
 #: Least-squares multipliers above this come from nearly dependent rows, and mislead.
 TRUSTED = 1e3
 
 
-def defined_start(problem: Problem, x: Vector, push: float) -> tuple[Point, str]:
+def defined_start(problem: Problem, x: Vector, units: Vector, push: float) -> tuple[Point, str]:
     """Return a point near `x` inside the bounds; if none is defined, also what is wrong at `x`."""
-    first = problem.point(pushed(x, problem.lower, problem.upper, push))
+    v, lower, upper = x / units, problem.lower / units, problem.upper / units
+    first = problem.point(units * pushed(v, lower, upper, push))
     if not (fault := undefined(problem, first)):
         return first, ""
-    for moved in _alternatives(x):
-        point = problem.point(pushed(moved, problem.lower, problem.upper, 1e-2 * push))
+    for moved in _alternatives(v):
+        point = problem.point(units * pushed(moved, lower, upper, 1e-2 * push))
         if not undefined(problem, point):
             return point, ""
     return first, f"{fault} is undefined at the start, and at every point tried around it."
@@ -75,16 +77,26 @@ def interior_site(model: Model, point: Point, push: float) -> Site:
     return Site(model, v, point)
 
 
-def with_fitted_multipliers(site: Site, z: Vector, newton: Newton) -> Iterate:
+def with_fitted_multipliers(site: Site, z: Vector, newton: Newton, curvature: Curvature = Curvature()) -> Iterate:
     """Give the rows the multipliers that come nearest to stationarity."""
     model, y = site.model, np.zeros(site.model.m)
-    if model.m and newton.attempt(np.ones(model.size), 0.0):
+    if not model.m:
+        return Iterate(site, y, z)
+    newton.load(site, curvature)
+    if newton.attempt(np.ones(model.size), 0.0):
         fitted = newton.solve(model.box.spread(z) - site.g, y)[1]
         y = fitted if largest(fitted) <= TRUSTED else y
     return Iterate(site, y, z)
 
 
-def with_given_multipliers(site: Site, y: Vector, mu: float) -> Iterate:
+def after_restoration(site: Site, z: Vector, mu: float, newton: Newton) -> Iterate:
+    """Keep the bounds' multipliers if they are modest and near the central path; fit the rest."""
+    central = mu / site.gap
+    z = np.clip(np.minimum(z, TRUSTED), central / TRUSTED, central * TRUSTED)
+    return with_fitted_multipliers(site, z, newton)
+
+
+def with_given_multipliers(site: Site, y: Vector) -> Iterate:
     """Give the bounds the multipliers that `y` implies, and none less than on the central path."""
     pressure = site.model.box.rates(site.g + site.pull(y))
-    return Iterate(site, y, np.maximum(np.where(pressure > site.gap, pressure, 0.0), mu / site.gap))
+    return Iterate(site, y, np.maximum(np.where(pressure > site.gap, pressure, 0.0), WARM_MU / site.gap))

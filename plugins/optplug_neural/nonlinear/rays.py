@@ -1,0 +1,43 @@
+"""Evidence that the objective falls without limit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optplug_neural.nonlinear.model import Site, largest
+
+#: Iterates this many times further out than the start are worth extrapolating.
+FAR = 1e6
+#: The ray is followed to this size, which modellers write for infinity, in strides of this factor.
+ENDLESS, STRIDE = 1e22, 1e4
+#: A row holds along the ray if its violation is this small beside its terms.
+ROUNDING = 1e-9
+
+
+def falls_for_ever(first: Site, before: Site, site: Site) -> bool:
+    """Whether the line through two far iterates stays feasible, with f falling in proportion."""
+    model, box = site.model, site.model.box
+    scale, size = max(1.0, largest(first.v)), largest(site.v[: model.n])
+    if size < FAR * scale or not site.f < min(first.f, before.f):
+        return False
+    if size > ENDLESS * scale:  # the path may be curved
+        return _holds(site)
+    d = site.v - before.v
+    if largest(d) < 0.1 * size:
+        return False
+    length = 1.0
+    while length * size < ENDLESS * max(scale, 1 / model.units.min()):
+        length *= STRIDE
+        far = model.site(box.moved(site.v, d, length))
+        if not (far.f <= site.f + 0.1 * length * (site.f - before.f) and _holds(far)):
+            return False
+    return True
+
+
+def _holds(site: Site) -> bool:
+    model, n = site.model, site.model.n
+    rows = model.rows(site.point)
+    excess = np.abs(rows - model.target)
+    slack = rows[model.slack]
+    excess[model.slack] = np.maximum(model.box.lower[n:] - slack, slack - model.box.upper[n:])
+    return bool((excess <= ROUNDING * (1 + abs(site.J) @ np.abs(site.v[:n]))).all())
