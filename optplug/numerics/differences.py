@@ -69,7 +69,7 @@ class Differences:
         self.previous: Vector | None = None
         self.floor = np.where(problem.x0 == 0, 1.0, np.minimum(np.abs(problem.x0), 1.0))
         self.ceiling = np.full(problem.n, np.inf)
-        self.largest = 0.0
+        self.largest = self.noisy_size = 0.0
         self.movable = np.flatnonzero(problem.lower < problem.upper)
 
     def refine(self) -> bool:
@@ -79,6 +79,19 @@ class Differences:
         self.order = 2 if self.hurried else 4
         self.hurried = False
         return True
+
+    def allow_for(self, noise: float, f: float) -> bool:
+        """Choose the lengths again if measured rounding errors far exceed those assumed."""
+        size = noise / self.problem.precision
+        if self.given or size <= 1e3 * self._size(f) or self.ceiling.min() == np.inf:
+            return False
+        self.noisy_size = size
+        self.ceiling.fill(np.inf)
+        return True
+
+    def _size(self, f: float) -> float:
+        """Return the size of the numbers whose rounding errors are in `f`, which may be larger."""
+        return max(abs(f), self.noisy_size, 1e-4 * min(self.largest, 1.0 if f else np.inf))
 
     def lengths(self, x: Vector) -> Vector:
         """Return the distance over which the function is thought to vary, for each variable."""
@@ -176,8 +189,7 @@ class Differences:
     def _adapt(self, x: Vector, f: float, todo: Any, sample: _Sample, shortened: Any) -> Any:
         """Change the lengths that proved far too long or too short; return those variables."""
         precision, length, place = self.problem.precision, self.lengths(x)[todo], np.abs(x[todo])
-        # As f nears 0 its rounding errors need not, so they are measured against earlier values.
-        size = max(abs(f), 1e-4 * min(self.largest, 1.0 if f else np.inf))
+        size = self._size(f)
         change, bend = np.abs(sample.changes).max(axis=0), sample.bend(0, 1)
         natural = np.sqrt(size / np.abs(bend))  # the distance at which f would double
         too_long = ~(change < np.inf) | ((natural < 1e-3 * length) & (size > 0))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,6 +27,8 @@ class Model:
     doubtful: list[Vector] = field(default_factory=list)
     #: Variables whose slope hardly changes over their own size, so that size says nothing.
     neglected: Vector = field(default_factory=lambda: np.empty(0, dtype=int))
+    #: The directions of least curvature, where noise misleads the model most.
+    softest: Sequence[Vector] = ()
 
 
 @dataclass
@@ -95,7 +97,8 @@ class Probe:
         for i in index[flat]:
             step[i] = -np.sign(g[i]) * self.scale[i]
             doubtful.append(np.where(np.arange(x.size) == i, 1.0, 0.0))
-        return Model(step, doubtful, index[np.abs(g[index]) > diagonal * self.scale[index]])
+        neglected = index[np.abs(g[index]) > diagonal * self.scale[index]]
+        return Model(step, doubtful, neglected, list(basis[: min(soft, 2)]))
 
     def _krylov(self, g: Vector, free: Vector) -> Model:
         """Take conjugate-gradient steps, each variable weighted by its own stiffness."""

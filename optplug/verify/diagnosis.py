@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optplug.arrays import EPS, Vector
+from optplug.arrays import Vector
 from optplug.evaluation import Point
 from optplug.numerics.differences import Differences
 from optplug.options import Options
@@ -50,22 +50,32 @@ def suspect_gradient(problem: Problem, point: Point) -> str:
     lengths = Differences(problem, Options()).lengths(x)
     worst, sentence = 0.0, ""
     for i in chosen:
-        h = max(problem.precision, EPS) ** (1 / 3) * lengths[i]
-        slopes = [_slope(problem, point, i, t) for t in (h, -h, 10 * h, -10 * h)]
-        slopes = [slope for slope in slopes if np.isfinite(slope)]
-        if len(slopes) < 2:
-            continue
-        # The true slope lies among the secants of a smooth function, kinks and noise included.
-        doubt = np.ptp(slopes) + 100 * problem.precision * abs(point.f) / h
-        slope = float(np.mean(slopes[:2]))
-        error = abs(g[i] - slope)
-        if error > 2 * doubt + 1e-3 * abs(slope) and error * lengths[i] > worst:
-            worst = error * lengths[i]
+        slope = _contradiction(problem, point, i, problem.precision ** (1 / 3) * lengths[i])
+        if abs(g[i] - slope) * lengths[i] > worst:
+            worst = abs(g[i] - slope) * lengths[i]
             sentence = (
                 f"The gradient looks wrong: its component {i}, for {problem.variable_name(i)}, is "
                 f"{g[i]:.6g}, but differences give {slope:.6g}. Correct it, or leave it out."
             )
     return sentence
+
+
+def _contradiction(problem: Problem, point: Point, i: int, h: float) -> float:
+    """Return a slope that refutes entry `i` of the gradient, or NaN if any step bears it out."""
+    refuting = np.nan
+    for step in (10 * h, h / 10, h / 1000):
+        secants = np.array([_slope(problem, point, i, t * step) for t in (1, -1, 0.5, -0.5)])
+        secants = secants[np.isfinite(secants)]
+        if secants.size < 2:
+            continue
+        # The true slope lies among the secants, whether they differ by curvature, kinks or noise.
+        slope = float(secants.mean())
+        doubt = 2 * np.ptp(secants) + 100 * problem.precision * abs(point.f) / step
+        if abs(point.g[i] - slope) > doubt + 1e-3 * abs(slope):
+            refuting = slope if np.isnan(refuting) else refuting
+        elif doubt < 0.5 * abs(slope):
+            return np.nan
+    return refuting
 
 
 def _slope(problem: Problem, point: Point, i: int, h: float) -> float:

@@ -16,7 +16,7 @@ from optplug.parts import Quadratic
 from optplug.problem import Problem
 from optplug.verify import kkt, poll
 from optplug.verify.diagnosis import suspect_gradient
-from optplug.verify.smooth import SmoothCheck
+from optplug.verify.smooth import SmoothCheck, sample
 from optplug.verify.verdict import Verdict, projected
 
 #: Iterations without a new lowest value or gradient, beyond n, after which a run is given up.
@@ -24,7 +24,7 @@ PATIENCE = 200
 
 
 class _Anchor(NamedTuple):
-    """An earlier iterate, without the gradient that a `Point` would keep alive."""
+    """An earlier iterate, without the vectors that a `Point` would keep alive."""
 
     iteration: int
     x: Vector
@@ -53,7 +53,7 @@ class Judge:
     def watch(self, state: State) -> Verdict | None:
         """Return a verdict if the run should end or start again at `state`, else None."""
         if self._anchor is None:
-            self._anchor = _Anchor(state.iteration, state.point.x, state.point.f)
+            self._anchor = _Anchor(state.iteration, sample(state.point.x), state.point.f)
             self.smooth.first_value = state.point.f
         settled = state.settled
         if settled is False:
@@ -108,7 +108,7 @@ class Judge:
         point = state.point
         if state.iteration < anchor.iteration + window or point.x is anchor.x:
             return False
-        self._anchor = _Anchor(state.iteration, point.x, point.f)
+        self._anchor = _Anchor(state.iteration, sample(point.x), point.f)
         flat_for = state.iteration - self._improved_at
         return self.smooth.is_quiet(anchor.x, anchor.f, point, flat_for)
 

@@ -31,9 +31,21 @@ PROBE = 1e-5
 VISIBLE = 1e3
 #: A move of this many times a variable's size has left the scale that the start suggested.
 FAR = 1e4
+#: Where to look for a lower point, as shares of the variables' sizes. The long ones cross a plateau.
+NEAR = (1e-5, 1e-4, 1e-3, 1e-2)
+NEAR_AND_FAR = (1e-3, 3e-2, 0.5, 0.9, 0.99, 30.0)
 
 _SOLVED = Verdict(True, "The point is a local minimum to within the tolerance.")
 _AT_PRECISION = Verdict(True, "The point is a local minimum to the precision of the objective.")
+
+
+def sample(x: Vector) -> Vector:
+    """Return `x`, or a few thousand of its entries: enough to tell whether a run is moving."""
+    return x if x.size < 4000 else x[:: x.size // 2000 | 1].copy()
+
+
+def _floor(x0: Vector) -> Vector:
+    return NEAR_ZERO * np.minimum(np.abs(x0), 1.0)
 
 
 class SmoothCheck:
@@ -43,6 +55,7 @@ class SmoothCheck:
         self.problem = problem
         self.xtol = 10 * tol
         self.first_value = math.nan
+        self._floor = _floor(sample(problem.x0))
 
     def negligible(self, f: float) -> float:
         """Return a decrease too small to matter, beside both the decrease made and 1."""
@@ -51,16 +64,17 @@ class SmoothCheck:
 
     def sizes(self, x: Vector) -> Vector:
         """Return the size against which each variable's error is measured."""
-        return np.maximum(np.abs(x), NEAR_ZERO * np.minimum(np.abs(self.problem.x0), 1.0))
+        return np.maximum(np.abs(x), _floor(self.problem.x0))
 
     def is_quiet(self, x: Vector, f: float, after: Point, flat_for: int) -> bool:
-        """Whether a run has changed so little since it was at `x` that a check may pass."""
+        """Whether a run has changed so little since the `sample` `x` that a check may pass."""
         fall = abs(f - after.f)
         if fall > self.xtol * abs(self.first_value - after.f) + ROUNDING * EPS * abs(after.f):
             return False
         if flat_for >= FLAT_RUN or 0 < fall <= self.negligible(after.f):
             return True
-        return bool((np.abs(after.x - x) <= 3 * self.xtol * self.sizes(after.x)).all())
+        now = sample(after.x)
+        return bool((np.abs(now - x) <= 3 * self.xtol * np.maximum(np.abs(now), self._floor)).all())
 
     def check(self, point: Point, final: bool) -> Verdict:
         """Judge `point`. Unless the check is `final`, the run may still improve on it."""
@@ -69,7 +83,11 @@ class SmoothCheck:
             return Verdict(False, "The point is outside the bounds.")
         if not problem.n:
             return _SOLVED
-        verdict = _Inquiry(self, point).verdict(final)
+        inquiry = _Inquiry(self, point)
+        verdict = inquiry.verdict(final)
+        differences = problem._evaluator.differences
+        if differences is not None and differences.allow_for(inquiry.noise, point.f):
+            verdict = _Inquiry(self, point).verdict(final)
         if not verdict.solved and (final or verdict.resume) and problem.refine_differences():
             return Verdict(False, verdict.reason, verdict.resume or point)
         return verdict
@@ -131,11 +149,15 @@ class _Inquiry:
         close = self._is_close(step, predicted)
         lower = self._pursue(model.neglected, g) if model.neglected.size else None
         lower = lower or (None if close else self._search(step, predicted))
+        if lower is not None:  # the gradient led there, so it is not to blame
+            return self._refuted(lower, suspect=False)
         for direction in model.doubtful:
-            lower = lower or self._explore(direction)
+            lower = lower or self._explore(direction, NEAR_AND_FAR)
+        for direction in () if close else model.softest:
+            lower = lower or self._explore(direction, NEAR)
         lower = lower or self._poll(free)
         if lower is not None:
-            return self._refuted(lower, final)
+            return self._refuted(lower, suspect=final)
         if self._has_drifted():
             return Verdict(False, _DRIFTED)
         if close:
@@ -233,12 +255,14 @@ class _Inquiry:
             self.rises_linearly = rises[-1] > 10 * self._measured_noise()
         return None
 
-    def _explore(self, direction: Vector) -> Point | None:
-        """Look both ways, near and far, along a direction of no or negative curvature."""
-        length = self._length(direction)
+    def _explore(self, direction: Vector, reaches: tuple[float, ...]) -> Point | None:
+        """Look both ways along a direction in which the curvature promises no rise."""
+        # Differences lengthen their scale on a plateau, whose edge is better sought by size.
+        size = np.where(self.size > 0, self.size, np.minimum(self.probe.scale, 1.0))
+        length = float(np.abs(direction / size).max())
         if not 0 < length < math.inf:
             return None
-        for reach in (1e-3, 3e-2, 0.5, 0.9, 0.99, 30.0):
+        for reach in reaches:
             for t in (reach / length, -reach / length):
                 trial = self._along(direction, t)
                 if self._is_lower(trial):
@@ -255,8 +279,8 @@ class _Inquiry:
                 return self._extend(direction, t, trial)
         return None
 
-    def _refuted(self, lower: Point, final: bool) -> Verdict:
-        if final and (suspicion := suspect_gradient(self.problem, self.point)):
+    def _refuted(self, lower: Point, suspect: bool) -> Verdict:
+        if suspect and (suspicion := suspect_gradient(self.problem, self.point)):
             return Verdict(False, suspicion)
         fall = self.point.f - lower.f
         reason = f"A point nearby is lower by {fall:.2g}; start again from x, or change the method."

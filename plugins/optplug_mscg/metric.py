@@ -19,7 +19,7 @@ MILD = 0.5
 SPREAD = 1e3
 #: The first matrix keeps this power of its past generosity. BFGS mends steps that are too long
 #: much sooner than steps that are too short.
-KEEP = 0.8
+KEEP = 0.9
 
 
 def theta(before: Point, after: Point, sy: float, sg: float, precision: float) -> float:
@@ -123,7 +123,8 @@ class QuasiNewton:
             return self.gradient(after, mask), None
         if self.pairs >= self.problem.n and 0 < stiff < math.inf and 0 < soft < math.inf:
             kept = (self.boost * stiff) ** KEEP if self.count else 1.0
-            self.boost = max(kept, soft * stiff, 1.0)
+            # With differences, a step that is too long costs one value and one too short costs n.
+            self.boost = max(kept, soft * stiff if self.problem.differenced else 1.0)
         ratio = theta(before, after, sy, sg, self.problem.precision) / sy
         tau = 1 + self.rho * ratio if abs(ratio) * max(self.rho, 1) <= MILD else 1.0
         self.table[k, 0], self.table[k, 1] = sy, tau

@@ -110,7 +110,7 @@ def test_without_memory_a_run_holds_at_most_twelve_vectors():
 
     def both(x):
         g = a * x
-        return 0.5 * g @ x, g
+        return 0.5 * (g @ x), g
 
     def solve():
         options = {"memory": 0, "maxiter": 30}
