@@ -79,7 +79,8 @@ def decode(data: bytes, path: Path) -> str:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if (nul := text.find("\0")) >= 0:
         raise FileError(path, text.count("\n", 0, nul) + 1, "this is binary data, not text")
-    return text.removesuffix("\x1a")  # the end-of-file mark of DOS
+    # A web page leaves no-break spaces in what is copied from it, and DOS an end-of-file mark.
+    return text.replace("\xa0", " ").removesuffix("\x1a")
 
 
 def read_text(path: Path) -> str:

@@ -24,6 +24,8 @@ COMMANDS = {
     "new": "start a plugin package",
     "demo": "fit real data with optplug and with SciPy's own methods",
 }
+#: A submodule called `list` would hide the built-in of that name here.
+_MODULES = {"list": "listing"}
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
@@ -61,7 +63,7 @@ def _dispatch(words: list[str]) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:  # import only the one that runs
-            module = importlib.import_module(f"optplug.cli.{name}")
+            module = importlib.import_module(f"optplug.cli.{_MODULES.get(name, name)}")
             module.add_arguments(command)
             if hasattr(module, "add_more_arguments"):
                 module.add_more_arguments(command, words[1:])

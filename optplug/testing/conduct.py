@@ -15,6 +15,7 @@ from optplug.testing.trial import Broken, Check, Trial
 
 #: Iterations that show how a method behaves, without a whole solve.
 _FEW = 8
+_RESERVED = ("problem", "method", "callback")
 
 
 def describes_itself(trial: Trial) -> None:
@@ -26,6 +27,8 @@ def describes_itself(trial: Trial) -> None:
         if name not in specs and "ClassVar" not in str(annotation):
             raise Broken(f"has the option {name!r}, but {options.__name__} is not a dataclass.")
     for name, spec in specs.items():
+        if name in _RESERVED:
+            raise Broken(f"has the option {name!r}, a name that optplug.solve uses; rename it.")
         if not spec.help:
             raise Broken(f"has no help for the option {name!r}.")
         spec.convert(spec.default)
@@ -56,25 +59,33 @@ def keeps_to_the_budget(trial: Trial) -> None:
         raise Broken(f"went on after its {allowed} evaluations, to end as {result.status.value!r}.")
 
 
-class _UsersError(Exception):
-    """A fault in the user's function."""
-
-
 def lets_errors_through(trial: Trial) -> None:
-    case, raised = cases.valley(), []
+    error = ZeroDivisionError("a fault in the user's function")
+    try:
+        if _solve_raising(trial, error) is not None:
+            raise Broken("hid an exception that the objective raised.")
+    except ZeroDivisionError as caught:
+        if caught is not error:
+            raise
+
+
+def stops_at_ctrl_c(trial: Trial) -> None:
+    status = _solve_raising(trial, KeyboardInterrupt())
+    if status not in (None, Status.INTERRUPTED):
+        raise Broken("hid a KeyboardInterrupt.")
+
+
+def _solve_raising(trial: Trial, error: BaseException) -> Status | None:
+    """Return how a run ends whose second evaluation raises `error`; None if it needs only one."""
+    case = cases.valley()
 
     def value(x: Vector) -> float:
         if len(trial.places) == 2:
-            raised.append(x)
-            raise _UsersError
+            raise error
         return float(case.problem.objective.value(x))
 
-    try:
-        trial.solve(case.with_objective(value=value), maxiter=_FEW)
-    except _UsersError:
-        return
-    if raised:
-        raise Broken("hid an exception that the objective raised.")
+    result = trial.solve(case.with_objective(value=value), maxiter=_FEW)
+    return result.status if len(trial.places) > 1 else None
 
 
 def repeats_with_a_seed(trial: Trial) -> None:
@@ -128,6 +139,7 @@ CHECKS = [
         "never catch BaseException: the driver stops a method with one.",
     ),
     Check(lets_errors_through, "do not catch exceptions around problem.evaluate."),
+    Check(stops_at_ctrl_c, "write no bare `except:`; the driver handles Ctrl-C."),
     Check(
         repeats_with_a_seed,
         "draw from np.random.default_rng(options.seed), and keep nothing between runs.",

@@ -53,10 +53,10 @@ if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 14):
     )
 
 _GLOBAL = [
-    (searches.Search("differential_evolution", searches.evolution), (*_ALL, "integers")),
-    (searches.Search("dual_annealing", searches.annealing), _BOX),
-    (searches.Search("basinhopping", searches.hopping), _BOX),
-    (searches.Search("direct", searches.rectangles), _BOX),
+    (searches.Search("differential_evolution", searches.evolution, True), (*_ALL, "integers")),
+    (searches.Search("dual_annealing", searches.annealing), _ALL),
+    (searches.Search("basinhopping", searches.hopping), _ALL),
+    (searches.Search("direct", searches.rectangles), _ALL),
 ]
 
 

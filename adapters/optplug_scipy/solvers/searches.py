@@ -14,6 +14,7 @@ import optplug
 from optplug import Point, Problem, State, Status, Stop
 from optplug_scipy.solvers.functions import Functions
 from optplug_scipy.solvers.local import Options, Run, attempt
+from optplug_scipy.solvers.penalty import Penalised
 
 _UNPROVEN = "It is the best point found, and not proven to be the global optimum."
 
@@ -24,6 +25,7 @@ class Search:
 
     name: str
     arguments: Callable[[Functions, Options], dict[str, Any]]
+    takes_inequalities: bool = False
 
     def iterate(self, problem: Problem, options: Options) -> Run:
         """Run the solver."""
@@ -37,7 +39,7 @@ class Search:
         if problem.integer is not None:
             whole = np.clip(np.round(start), np.ceil(problem.lower), np.floor(problem.upper))
             start = np.where(problem.integer, whole, start)
-        functions = Functions(problem.starting_at(start))
+        functions = self.functions(problem.starting_at(start), options)
         yield State(functions.start)
         proxy = functions.relay.proxy
         report = proxy(functions.state if problem.m else lambda x: State(functions.lowest))
@@ -49,6 +51,13 @@ class Search:
             return found
         best = functions.point(found.x) if problem.m else functions.lowest
         return (yield from _polish(problem, best, options))
+
+    def functions(self, problem: Problem, options: Options) -> Functions:
+        """Return the objective, with a penalty for the rows that the solver cannot take."""
+        chosen = (problem.row_lower == problem.row_upper) | (not self.takes_inequalities)
+        if not chosen.any():
+            return Functions(problem)
+        return Penalised(problem, chosen, np.random.default_rng(options.seed))
 
 
 def _polish(problem: Problem, best: Point, options: Options) -> Run:
@@ -82,11 +91,12 @@ def _polish(problem: Problem, best: Point, options: Options) -> Run:
 def evolution(functions: Functions, options: Options) -> dict[str, Any]:
     """Return the arguments of ``differential_evolution``."""
     problem = functions.problem
-    rows = functions.relay.proxy(lambda x: np.nan_to_num(functions.rows(x), nan=np.inf))
-    limits = (problem.row_lower, problem.row_upper)
+    loose = problem.row_lower < problem.row_upper  # no random point meets an equality
+    rows = functions.relay.proxy(lambda x: np.nan_to_num(functions.rows(x)[loose], nan=np.inf))
+    limits = (problem.row_lower[loose], problem.row_upper[loose])
     return {
         "bounds": functions.bounds(),
-        "constraints": [optimize.NonlinearConstraint(rows, *limits)] if problem.m else (),
+        "constraints": [optimize.NonlinearConstraint(rows, *limits)] if loose.any() else (),
         "integrality": problem.integer,
         "seed": np.random.default_rng(options.seed),
         "polish": False,
