@@ -26,8 +26,7 @@ COSINE = 1e-8
 #: Powell's damping: such a pair lowers the curvature along s to this share instead.
 DAMPING = 0.2
 #: The most that one step scales down a full matrix that it finds too stiff.
-SOFTENING = 0.5
-G0 = 0
+SOFTENING = 0.75
 
 
 def quasi_newton(memory: int | None, start: Point, radius: float) -> FullBFGS | LimitedBFGS:
@@ -86,11 +85,7 @@ class FullBFGS(Secant):
         sy = dot(s, y)
         if not 0 < sy < math.inf:
             return
-        B = (
-            (dot(y, y) / sy if G0 else sy) * np.eye(s.size, order="F")
-            if self.full is None
-            else self.full
-        )
+        B = sy * np.eye(s.size, order="F") if self.full is None else self.full
         Bs = B.dot(s)
         if sy < (sBs := dot(s, Bs)):
             scale = max(sy / sBs, SOFTENING)
