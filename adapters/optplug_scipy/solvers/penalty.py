@@ -12,25 +12,25 @@ from optplug_scipy.solvers.functions import Functions
 
 #: Random points of the box that show how much the objective and each row vary.
 SAMPLES = 16
-#: A violation of 1/√WEIGHT of a row's variation costs as much as the objective's.
-WEIGHT = 1e3
-#: No polish can mend a wrong choice of integers, so there a violation must cost more.
-INTEGER_WEIGHT = 1e7
+#: A violation of 1/√weight of a row's variation costs as much as the objective's. A heavy weight
+#: makes valleys too narrow to search, so each is tried only if the last found nothing feasible.
+WEIGHTS = (10.0, 1e4)
 
 
 class Penalised(Functions):
     """The objective plus the weighted squares of the violations of the `chosen` rows."""
 
     def __init__(
-        self, problem: Problem, chosen: npt.NDArray[np.bool_], rng: np.random.Generator
+        self,
+        problem: Problem,
+        chosen: npt.NDArray[np.bool_],
+        weight: float,
+        rng: np.random.Generator,
     ) -> None:
         super().__init__(problem)
         places = rng.uniform(problem.lower, problem.upper, (SAMPLES, problem.n))
-        if problem.integer is not None:
-            places[:, problem.integer] = problem.x0[problem.integer]
-        points = [problem.evaluate(x) for x in places]
+        points = [problem.evaluate(rounded(problem, x)) for x in places]
         spread = [_spread(column) for column in np.array([[p.f, *p.rows] for p in points]).T]
-        weight = WEIGHT if problem.integer is None else INTEGER_WEIGHT
         self.weights = chosen * weight * spread[0] / np.square(spread[1:])
 
     def value(self, x: Vector) -> float:
@@ -49,6 +49,14 @@ class Penalised(Functions):
         rows = self.point(x).rows
         with np.errstate(invalid="ignore"):
             return rows - np.clip(rows, self.problem.row_lower, self.problem.row_upper)
+
+
+def rounded(problem: Problem, x: Vector) -> Vector:
+    """Return `x` with each integer variable at the nearest whole value in its bounds."""
+    if problem.integer is None:
+        return x
+    whole = np.clip(np.round(x), np.ceil(problem.lower), np.floor(problem.upper))
+    return np.where(problem.integer, whole, x)
 
 
 def _spread(values: Vector) -> float:

@@ -14,7 +14,7 @@ import optplug
 from optplug import Point, Problem, State, Status, Stop
 from optplug_scipy.solvers.functions import Functions
 from optplug_scipy.solvers.local import Options, Run, attempt
-from optplug_scipy.solvers.penalty import Penalised
+from optplug_scipy.solvers.penalty import WEIGHTS, Penalised, rounded
 
 _UNPROVEN = "It is the best point found, and not proven to be the global optimum."
 
@@ -35,12 +35,21 @@ class Search:
                 f"SciPy's {self.name} searches a box; give "
                 f"{problem.variable_name(int(open_ended.argmax()))} a finite lower and upper bound"
             )
-        start = problem.x0
-        if problem.integer is not None:
-            whole = np.clip(np.round(start), np.ceil(problem.lower), np.floor(problem.upper))
-            start = np.where(problem.integer, whole, start)
-        functions = self.functions(problem.starting_at(start), options)
-        yield State(functions.start)
+        problem = problem.starting_at(rounded(problem, problem.x0))
+        yield State(problem.evaluate(problem.x0))
+        penalised = (problem.row_lower == problem.row_upper) | (not self.takes_inequalities)
+        if not penalised.any():
+            return (yield from self.search(Functions(problem), options))
+        rng = np.random.default_rng(options.seed)
+        for weight in WEIGHTS:
+            stop = yield from self.search(Penalised(problem, penalised, weight, rng), options)
+            if stop.status is Status.SOLVED:
+                break
+        return stop
+
+    def search(self, functions: Functions, options: Options) -> Run:
+        """Search once, and polish."""
+        problem = functions.problem
         proxy = functions.relay.proxy
         report = proxy(functions.state if problem.m else lambda x: State(functions.lowest))
         arguments = {"callback": lambda x, *more, **named: report(x)}
@@ -51,13 +60,6 @@ class Search:
             return found
         best = functions.point(found.x) if problem.m else functions.lowest
         return (yield from _polish(problem, best, options))
-
-    def functions(self, problem: Problem, options: Options) -> Functions:
-        """Return the objective, with a penalty for the rows that the solver cannot take."""
-        chosen = (problem.row_lower == problem.row_upper) | (not self.takes_inequalities)
-        if not chosen.any():
-            return Functions(problem)
-        return Penalised(problem, chosen, np.random.default_rng(options.seed))
 
 
 def _polish(problem: Problem, best: Point, options: Options) -> Run:
@@ -81,9 +83,9 @@ def _polish(problem: Problem, best: Point, options: Options) -> Run:
     if stop.status is Status.SOLVED and problem.integer is None:
         return dataclasses.replace(stop, message=_UNPROVEN)
     polished = stop.state.point if stop.state else best
-    if stop.status is Status.SOLVED or (
-        polished.f < best.f and polished.violation <= best.violation
-    ):
+    if stop.status is Status.SOLVED:
+        return Stop(Status.SOLVED, state=State(problem.point(polished.x, polished.f)))
+    if polished.f < best.f and polished.violation <= best.violation:
         best = problem.point(polished.x, polished.f)
     return Stop(state=State(best))
 
@@ -131,4 +133,6 @@ def rectangles(functions: Functions, options: Options) -> dict[str, Any]:
 
 def _descent(functions: Functions) -> dict[str, Any]:
     gradient = functions.relay.proxy(functions.gradient)
-    return {"method": "L-BFGS-B", "jac": gradient, "bounds": functions.bounds()}
+    # The bottom of a penalty is not the answer, so a rough descent will do there.
+    rough = {"ftol": 1e-4} if functions.problem.m else {}
+    return {"method": "L-BFGS-B", "jac": gradient, "bounds": functions.bounds(), "options": rough}
