@@ -58,7 +58,8 @@ def check(problem: Problem, point: Point, options: Options) -> Verdict:
     if lower is None:
         return Verdict(True, _PASSED)
     advice = "allow more evaluations, or start a local method from x"
-    return Verdict(False, f"A point nearby is lower by {point.f - lower.f:.2g}; {advice}.", lower)
+    reason = f"A neighbour of the method's last point is better by {point.f - lower.f:.2g}"
+    return Verdict(False, f"{reason}; {advice}.", lower)
 
 
 def sizes(problem: Problem, x: Vector) -> Vector:

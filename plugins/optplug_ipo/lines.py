@@ -19,6 +19,8 @@ FEWEST = 10
 INDEPENDENT = 0.02
 #: Each line seeks a value below its best by this share of its values' spread.
 AMBITION = 1e-3
+#: A larger value marks a failure, and sums of such values would overflow.
+LARGEST = 1e300
 
 
 class Lines(Round):
@@ -57,8 +59,8 @@ class Lines(Round):
 
     def tell(self, box: Box, u: Vector, heights: Heights) -> None:
         n, first = box.n, self.places.shape[1] == 1
-        if not np.isfinite(heights.f).all():
-            self.done = True
+        if not np.abs(heights.f).max() < LARGEST:
+            self.done, self.unfinished = True, False
             return
         singles = FIRST * n if first else len(u) - 1
         if first:

@@ -33,7 +33,7 @@ SHARES = {
 }
 #: The share of a cycle, and the evaluations a variable, that are kept for its end.
 FINISH, LEAST_FINISH = 0.03, 30
-#: With fewer evaluations a variable than these, a line or a polish achieves little.
+#: With fewer evaluations a variable than these, a line or a local descent achieves little.
 LEAST_ON_A_LINE, LEAST_POLISH = 30, 100
 #: A shape takes n² evaluations to learn, so the first cloud's share grows with n: all at this n.
 FULL_CLOUD = 25
@@ -49,8 +49,10 @@ REPEATS = 5
 SHIFTS = 40
 
 OPENING = ("scout", "polish", "shift", "lines", "polish", "first cloud", "polish", "shift")
-RESTARTS = (*("scout", "polish") * 2, "hop", "polish", "swarm", "polish", "shift")
-RESTARTS += ("cloud", "polish")
+RESTARTS = (
+    *("sample", "polish") * 4,
+    *("hop", "polish", "swarm", "polish", "shift", "cloud", "polish"),
+)
 ENDING = ("last polish", "refine", "polish", "compass", "shift", "repeat")
 
 
@@ -127,8 +129,13 @@ class Plan:
     ) -> Round | None:
         """Return the round for a stage that searches the box."""
         left, n, place = self._left(box, spent), box.n, scatter(rng, 1, box.n)[0]
+        if spent and left < min(LEAST_FINISH * n, FINISH * self.size):  # too few to be of use
+            self.end = spent
+            return None
+        if stage == "sample":  # a start for a polish that is not drawn to the widest basin
+            return Swarm(scatter(rng, FEWEST, n), 1, self.slopes)
         if stage == "lines":
-            allowance = min(left, SHARES[stage] * self.size)
+            allowance = min(left, SHARES[stage] * min(self.size, PER_VARIABLE * n))
             return Lines(place, allowance) if allowance >= LEAST_ON_A_LINE * n else None
         share = SHARES[stage]
         if stage == "first cloud":
@@ -177,7 +184,8 @@ class Plan:
             return None
         if stage == "last polish":
             return self._polish(box, best, 0.6 * left)
-        if stage == "refine" and not best.verified and not box.cell.all():
+        rough = not best.verified and not box.cell.all()
+        if stage == "refine" and rough and left >= LEAST_POLISH * box.n:
             return Cloud(u, NARROW, 2 * fewest_balls(box.n), 0.7 * left, math.inf)
         if stage == "compass":
             return Compass(box, best, left)

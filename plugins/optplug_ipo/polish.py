@@ -18,6 +18,9 @@ from optplug_ipo.search import Search
 
 #: With rows an iteration costs far more than its evaluations, and few runs gain after this many.
 ITERATIONS_WITH_ROWS = 150
+#: A descent is given up if, in this many iterations, it closes less than this share of its
+#: distance from the best value.
+WINDOW, HOPELESS = 3, 0.01
 
 
 class _Spent(BaseException):
@@ -38,9 +41,7 @@ class _Metered:
             raise _Spent
         self.spent += len(points)
         f = self._evaluate(points) if self.save is None else self._recall(points, self.save)
-        k = int(
-            f.argmin() if math.isfinite(f.sum()) else np.where(np.isfinite(f), f, np.inf).argmin()
-        )
+        k = int(np.where(np.isfinite(f), f, np.inf).argmin()) if f.size > 1 else 0
         if -math.inf < f[k] < self.lowest.f:
             self.lowest = Ball(points[k].copy(), float(f[k]), 0.0, polished=True)
         return f.copy()
@@ -69,12 +70,15 @@ def polish(
     assert isinstance(current, Polish)
     metered = _Metered(problem, current, save)
     local = _local_problem(problem, search, current.start, metered)
-    x, verified = current.start, False
+    x, verified, values = current.start, False, []
     if options.polish:  # without it, a point is only brought back to the rows
         with contextlib.closing(_descend(local, options)) as run, contextlib.suppress(_Spent):
             for x, verified in run:  # noqa: B007
                 better = not problem.m and metered.lowest.beats(search.best)
                 yield metered.lowest if better else search.best
+                values.append(metered.lowest.f)
+                if not problem.m and _is_hopeless(values, search.best.f):
+                    break
     ball = metered.lowest
     if problem.m:  # at a kink, the method may end higher than it began
         ends = [x] if verified or x is current.start else [x, current.start]
@@ -96,6 +100,12 @@ def _descend(local: Problem, options: IpoOptions) -> Generator[tuple[Vector, boo
         except StopIteration as end:
             stop = end.value
     yield stop.state.point.x, stop.status is Status.SOLVED
+
+
+def _is_hopeless(values: list[float], best: float) -> bool:
+    return len(values) > WINDOW and values[-WINDOW - 1] - values[-1] < HOPELESS * (
+        values[-1] - best
+    )
 
 
 def _restored(local: Problem, x: Vector, scale: Vector, metered: _Metered) -> Ball:

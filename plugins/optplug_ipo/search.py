@@ -10,6 +10,7 @@ import numpy as np
 from optplug import Problem, Vector
 from optplug_ipo import paper
 from optplug_ipo.box import Box
+from optplug_ipo.cloud import Cloud
 from optplug_ipo.options import IpoOptions
 from optplug_ipo.plan import ENDING, Plan
 from optplug_ipo.rounds import Ball, Heights, Polish, Round
@@ -93,11 +94,17 @@ class Search:
         if f.size < len(self._asked) or not self.box.n:
             self.round = None
             return
-        current.tell(self.box, self._asked, Heights(f, v, self._slack(current, v)))
+        with np.errstate(over="ignore", invalid="ignore"):  # some mark failure by the largest float
+            current.tell(self.box, self._asked, Heights(f, v, self._slack(current, v)))
         if self.box.open.any() and np.abs(self._asked[k]).max() > RUNAWAY:
             self.round = None
-        elif current.done or current.spent >= current.allowance or self.spent >= self.plan.limit:
+        elif current.done or self.spent >= self.plan.limit or self._is_out(current):
             self._advance()
+
+    def _is_out(self, current: Round) -> bool:
+        """Whether a round's time is up. A cloud that leads goes on: its shape was dear to learn."""
+        leads = isinstance(current, Cloud) and not self.best.beats(self.lead)
+        return current.spent >= current.allowance and not (leads and self.spent < self.plan.end)
 
     def tell_polished(self, ball: Ball, spent: int) -> None:
         """Take in where a `Polish` ended."""
@@ -150,6 +157,7 @@ class Search:
         plan, box = self.plan, self.box
         last, constrained = self.round, self.rows.scale.size > 0
         promising = not isinstance(last, Polish | None) and (last.unfinished or constrained)
+        promising &= constrained or not plan.ending or not self.best.beats(self.lead)
         self.round = None
         while self.round is None and not self._paper:
             stage = plan.next_stage(box, self.spent, self.best)

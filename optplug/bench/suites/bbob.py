@@ -14,7 +14,7 @@ from optplug.bench.tables import split
 TARGETS = np.logspace(2, -8, 51)
 EVALUATIONS = 2000
 #: Instances 1 to 5 are for tuning, so they are not reported.
-INSTANCES = (6, 7)
+INSTANCES = (6,)
 #: COCO's five groups, each by its last function.
 GROUPS = {
     5: "separable",

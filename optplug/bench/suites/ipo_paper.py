@@ -84,7 +84,7 @@ def matches(value: float, number: int) -> bool:
 
 
 def check(task: Run, answer: Answer) -> dict[str, Any]:
-    """A run is solved if it matches the paper's mean. F7 counts with its noise, as it does there."""
+    """A run is solved if it matches the paper's mean. F7's value includes its noise."""
     value = answer.measures["best"] if task.number == NOISY else float(task.function(answer.x))
     return {"solved": matches(value, task.number), "objective": value}
 

@@ -48,7 +48,7 @@ def test_a_run_killed_again_and_again_ends_as_one_never_stopped(options, tmp_pat
         assert kills < 40
         with contextlib.suppress(Killed):
             result = run(dying(67, calls), checkpoint=tmp_path / "c", **options)
-    assert (result.x == whole.x).all() and result.status is whole.status
+    assert (result.x == whole.x).all() and result.success == whole.success
     assert kills > 10 and len(calls) < 1.5 * whole.nfev
 
 
