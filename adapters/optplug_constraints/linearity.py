@@ -46,7 +46,7 @@ def expose_linear_rows(problem: Problem, method: Method, options: Any, proceed: 
 
 @dataclasses.dataclass(frozen=True)
 class _Model:
-    """The rows `index` of the problem as ``Ax + constant``, fitted around a point of this `size`."""
+    """The rows `index` of the problem as ``Ax + constant``, fitted at a point of this `size`."""
 
     index: Any
     A: Matrix

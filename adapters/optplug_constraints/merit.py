@@ -10,7 +10,7 @@ from optplug_constraints.link import Link, knows_lagrangian
 from optplug_constraints.matrices import add, congruent, operator, rescale
 from optplug_constraints.units import Units
 
-#: Long rows make JᵀJ dense. Beyond this many entries, and this many times J's own, it is not formed.
+#: Long rows make JᵀJ dense. It is not formed beyond this many entries and this many times J's.
 _MOST_ENTRIES, _MOST_FILL = 4_000_000, 100
 
 
@@ -25,7 +25,7 @@ class Merit:
         self, problem: Problem, y: Vector, penalty: float, units: Units, scale: Vector
     ) -> None:
         self.problem, self.y, self.units, self.scale = problem, y, units, scale
-        self.rho = penalty * units.f / units.rows**2
+        self.penalty, self.rho = penalty, penalty * units.f / units.rows**2
         self._shift = y / self.rho
         self.link = Link(problem, lambda u: u * scale)
 

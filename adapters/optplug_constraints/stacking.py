@@ -127,7 +127,7 @@ def _curved_rows(link: Link, stack: _Stack, known: int) -> NonlinearRows:
 
 
 def independent_rows(A: Matrix, b: Vector) -> tuple[Any, bool]:
-    """Return a largest independent set of the rows of ``Ax = b``, and whether it implies the rest."""
+    """Return a basis among the rows of ``Ax = b``, and whether the other rows agree with it."""
     if not A.nnz:
         return np.arange(0), not b.any()
     for _ in range(3):  # units must not decide what is dependent

@@ -11,6 +11,8 @@ from optplug_constraints.matrices import column_maxima, is_finite, rescale, row_
 
 #: The probe of curvature moves this share of each size: long enough for differenced gradients.
 _PROBE = 1e-3
+#: A size grows by at most this factor before it is probed again, in up to this many passes.
+_LEAP, _PASSES = 100.0, 8
 #: Between two measurements, the magnitude of a variable falls by at most this factor.
 _MEMORY = 0.1
 #: Units stay the same within this share of each size, so that late rounds have the same weights.
@@ -36,30 +38,33 @@ class Units:
 
 
 def measure(problem: Problem, point: Point, before: Units | None = None) -> Units:
-    """Return the units at `point`, for one more gradient and Jacobian.
+    """Return the units at `point`, most often for one more gradient and Jacobian.
 
     A variable's size is its magnitude or, if that is small, the least change of it that matters
     as much as the others do, to a row or to the objective.
     """
-    J, magnitude = point.jacobian, np.abs(point.x)
+    J, slope, magnitude = point.jacobian, np.abs(point.g), np.abs(point.x)
     if before is not None:
         magnitude = np.maximum(magnitude, _MEMORY * before.magnitude)
     gap = np.minimum(np.abs(point.rows - problem.row_lower), np.abs(problem.row_upper - point.rows))
     with np.errstate(all="ignore"):
         terms = abs(J) @ magnitude + gap
-        size = 1 / column_maxima(rescale(J, np.where(terms > 0, 1 / terms, 0.0), None))
-        size = np.minimum(size, problem.upper - problem.lower)
-        if magnitude.any():
-            size = np.minimum(size, magnitude.max())
-        known = size < np.inf
-        size = np.where(known, size, size[known].max() if known.any() else 1.0)
-
-        slope, (change, bend) = np.abs(point.g), probe(problem, point, size)
-        curvature = np.abs(change) / size
-        span = np.minimum(magnitude, size) if (magnitude * (slope + curvature)).any() else size
-        f = float((span * (slope + curvature * span)).max())
-        if f > 0:
-            size = np.minimum(size, np.maximum(span, np.minimum(f / slope, np.sqrt(f / curvature))))
+        weights = np.where(terms > 0, 1 / terms, 0.0)
+        matters = np.minimum(
+            1 / column_maxima(rescale(J, weights, None)), problem.upper - problem.lower
+        )
+        guess = magnitude.max() or matters.max(where=matters < np.inf, initial=0.0) or 1.0
+        size = np.minimum(matters, guess if before is None else np.maximum(guess, before.x))
+        for _ in range(_PASSES):
+            probed, (change, bend) = size, probe(problem, point, size)
+            curvature = np.abs(change) / size
+            span = np.minimum(magnitude, size) if (magnitude * (slope + curvature)).any() else size
+            f = float((span * (slope + curvature * span)).max())
+            limit = np.minimum(matters, np.sqrt(size / column_maxima(rescale(bend, weights, None))))
+            limit = np.fmin(limit, np.fmin(f / slope, np.sqrt(f / curvature)))
+            size = np.where(limit < np.inf, np.clip(limit, span, _LEAP * size), size)
+            if (size < _LEAP * probed).all():
+                break
     size = np.exp2(np.round(np.log2(size)))  # dividing by a power of two is exact
     # A row that is flat here, such as a ball's at its centre, still bends on the way to its limit.
     bent = np.minimum(row_norms(rescale(bend, None, size)), gap)
@@ -68,19 +73,23 @@ def measure(problem: Problem, point: Point, before: Units | None = None) -> Unit
     return Units(size, f or (before.f if before else 1.0), rows, point.x, magnitude)
 
 
-def survey(problem: Problem, local: Units) -> Units:
-    """Return units from values all over a finite box, which are those that a global search meets."""
-    width = problem.upper - problem.lower
-    if not np.isfinite(width).all():
-        return local
-    points = problem.lower + width * np.random.default_rng(0).random((_SAMPLES, problem.n))
+def survey(problem: Problem) -> Units:
+    """Return units from values all over the box, which are those that a global search meets."""
+    x, reach = problem.x0, np.maximum(np.abs(problem.x0), 1.0)
+    lower = np.where(problem.lower > -np.inf, problem.lower, x - reach)
+    width = np.where(problem.upper < np.inf, problem.upper, x + reach) - lower
+    points = lower + width * np.random.default_rng(0).random((_SAMPLES, problem.n))
+    if problem.integer is not None:
+        points = problem.project(np.where(problem.integer, np.round(points), points))
     table = np.column_stack([problem.values(points), [problem.point(x).rows for x in points]])
     table = table[np.isfinite(table).all(axis=1)]
-    if len(table) < 2:
-        return local
-    spread = np.subtract(*np.percentile(table, [75, 25], axis=0))
-    spread = np.where(spread > 0, spread, [local.f, *local.rows])
-    return Units(width, float(spread[0]), spread[1:], local.place, local.magnitude)
+    spread = (
+        np.ptp(np.percentile(table, [25, 75], axis=0), axis=0)
+        if len(table)
+        else np.zeros(problem.m + 1)
+    )
+    spread[spread == 0] = 1.0
+    return Units(width, float(spread[0]), spread[1:], x, np.abs(x))
 
 
 def nudge(problem: Problem, x: Vector, reach: Vector) -> Vector:

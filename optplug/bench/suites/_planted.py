@@ -69,7 +69,7 @@ class Row:
     def value(self, d: Any, m: Any = np) -> Any:
         t = self.a @ d
         if self.B is not None:
-            return t + sum((self.B @ d) ** 2) / 2
+            return t + ((self.B @ d) ** 2).sum() / 2
         return m.exp(t) - 1 if self.warped else t
 
     def gradient(self, d: Vector) -> Vector:
@@ -115,8 +115,12 @@ class Planted:
 
     def value(self, d: Any, m: Any = np) -> Any:
         shape = SHAPES[self.shape][0]
-        curved = (k * shape(q @ d, m) for k, q in zip(self.stiffness, self.Q, strict=True) if k)
-        return self.slope @ d + sum(curved)
+        if not self.stiffness[0]:
+            return self.slope @ d
+        t = self.Q @ d
+        return self.slope @ d + self.stiffness @ (
+            shape(t, np) if m is np else [shape(s, m) for s in t]
+        )
 
     def gradient(self, d: Vector) -> Vector:
         return self.slope + (self.stiffness * SHAPES[self.shape][1](self.Q @ d)) @ self.Q

@@ -1,7 +1,8 @@
 """A hunt for false successes: planted answers in awkward units, through both front ends.
 
 A case is named ``kind/front end/seed``. An infeasible or unbounded one is solved by a solver
-that says so, and any claim of success on it is false.
+that says so, and any claim of success on it is false. A global method takes far longer than the
+default ones, so give it a share: ``--solvers ipo --every 7``.
 """
 
 from __future__ import annotations
@@ -17,8 +18,13 @@ from optplug.bench import Answer, Suite, Table, Trial
 from optplug.bench.records import Record
 from optplug.bench.suites._planted import KINDS, Planted, Row, plant
 
-#: Seeds of each kind, by front end. With six methods, that makes 5,130 runs.
-SEEDS = {"minimize": range(60), "pyomo": range(60, 95)}
+#: Cases of each kind: 1,020 in all. Most go where a success can be wrong in the most ways.
+COUNTS = dict.fromkeys(KINDS, 120) | {
+    "unconstrained": 165,
+    "bounded": 165,
+    "infeasible": 60,
+    "unbounded": 30,
+}
 #: Limits that keep a run short. A run that meets one is unsolved, never a false success.
 BUDGET = {"maxiter": 1000, "maxfev": 10_000}
 #: A global method gets a box that reaches this far from the answer, in plain units.
@@ -32,8 +38,12 @@ class Task:
 
 
 def cases(data: object) -> list[str]:
-    """Every kind through both front ends."""
-    return [f"{kind}/{front}/{seed}" for kind in KINDS for front in SEEDS for seed in SEEDS[front]]
+    """Two in five of each kind go through Pyomo."""
+    return [
+        f"{kind}/{'pyomo' if seed % 5 >= 3 else 'minimize'}/{seed}"
+        for kind, count in COUNTS.items()
+        for seed in range(count)
+    ]
 
 
 def load(case: str, data: object = None) -> Task:
@@ -56,7 +66,7 @@ def solve(task: Task, trial: Trial) -> Answer:
 
 
 def check(task: Task, answer: Answer) -> dict[str, Any]:
-    """Compare an answer with the planted one. `extra` is the solver's message."""
+    """Compare an answer with the planted one."""
     if task.problem.kind in ("infeasible", "unbounded"):
         said = answer.message.lower().startswith(f"the problem is {task.problem.kind}")
         return {"solved": said and not answer.claimed}
@@ -152,7 +162,7 @@ SUITE = Suite(
     load=load,
     solve=solve,
     check=check,
-    solvers=("mscg", "trstep", "trfbb", "neural", "ipo", "auto"),
+    solvers=("mscg", "trstep", "trfbb", "neural", "auto"),
     tables=_by_kind,
     time_limit=5.0,
 )

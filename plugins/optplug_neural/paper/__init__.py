@@ -26,8 +26,9 @@ def iterate(problem: Problem, options: NeuralOptions) -> Generator[State, None, 
         while True:
             state = next(states)
             path.append(state.info.get("time", 0.0), state.point.x)
-            state.info |= path.so_far()  # a run that is stopped reports a state, and no Stop
-            yield state
+            # A run that is stopped reports a state and no Stop, so each state has the path.
+            info = state.info | path.so_far()
+            yield State(state.point, state.multipliers, settled=False, **info)
     except StopIteration as end:
         stop: Stop = end.value
     finally:

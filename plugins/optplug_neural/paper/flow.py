@@ -19,7 +19,7 @@ SETTLED = 1e6
 #: The integrators' errors, as multiples of `tol`. An explicit one jitters about the equilibrium at
 #: that level; an implicit one settles on it.
 ACCURACY = {"LSODA": 1.0, "RK45": 1e-2}
-#: In a proof of infeasibility the rows cancel to the first share, and their limits not to the second.
+#: To prove infeasibility, rows cancel to the first share while their limits exceed the second.
 _CANCELLED, _SLIGHT = 1e-10, 1e-6
 
 

@@ -60,7 +60,7 @@ class Program:
 
 
 def paper(p: Program, x: Vector, u: Vector, v: Vector) -> Rates:
-    """``ẋ = −(I − P)(∇f + Bᵀw) − Q(Ax − b)`` and ``u̇ = ½(w − u)``; ``Q = Aᵀ(AAᵀ)⁻¹``, ``P = QA``."""
+    """``ẋ = −(I − P)(∇f + Bᵀw) − Q(Ax − b)``, ``u̇ = ½(w − u)``; ``Q = Aᵀ(AAᵀ)⁻¹``, ``P = QA``."""
     w = p.activation(x, u)
     force = p.gradient(x) + w @ p.B
     return p.solve_gram(p.A @ force - (p.A @ x - p.b)) @ p.A - force, (w - u) / 2, v

@@ -184,6 +184,23 @@ def test_a_global_method_finds_the_best_of_several_constrained_minima(searcher):
     assert result.violation < 1e-8
 
 
+def test_a_search_over_whole_numbers_sees_only_whole_numbers():
+    def enumerate_all(problem, options):
+        axes = map(np.arange, problem.lower, problem.upper + 1)
+        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, problem.n)
+        yield optplug.State(problem.evaluate(points[problem.values(points).argmin()]))
+
+    def loss(x):
+        assert (x == np.round(x)).all()
+        return -(5 * x[0] + 8 * x[1])
+
+    abilities = {"handles": {"bounds", "integers"}, "derivatives": 0, "is_global": True}
+    rows = LinearRows([[1, 1], [5, 9]], None, [6, 45])
+    problem = Problem(loss, [0, 0], 0, 6, linear=rows, integer=True)
+    result = optplug.solve(problem, optplug.Method("every", enumerate_all, **abilities))
+    assert (result.success, list(result.x)) == (True, [0, 5])
+
+
 def test_integers_are_refused_and_not_relaxed():
     with pytest.raises(ValueError, match="integer"):
         optplug.solve(disc(integer=[True, False]), "mscg")
