@@ -72,6 +72,8 @@ def interpret(given: Mapping[str, Any], method: str) -> Request:
             limit = OptionSpec(name, spec.type, None, low=spec.low).convert(value)
             earlier = spec.convert(request.options.get(spec.name, limit))
             request.options[spec.name] = min(limit, earlier)
+        elif name == "callback" and not callable(value):
+            raise ValueError(f"option 'callback' is {value!r}; it must be a function")
         elif name == "print_level":
             request.quiet = OptionSpec(name, int, None, low=0, high=12).convert(value) == 0
         elif name == "warm_start_init_point":

@@ -31,7 +31,8 @@ _ENDINGS = {
     Status.ITERATION_LIMIT: (_WARNING, Condition.maxIterations, _LIMIT),
     Status.EVALUATION_LIMIT: (_WARNING, Condition.maxEvaluations, _LIMIT),
     Status.TIME_LIMIT: (_WARNING, Condition.maxTimeLimit, _LIMIT),
-    Status.STALLED: (_WARNING, Condition.minStepLength, SolutionStatus.bestSoFar),
+    # GDPopt goes on after "other", but raises at "minStepLength".
+    Status.STALLED: (_WARNING, Condition.other, SolutionStatus.bestSoFar),
     Status.INFEASIBLE: (_WARNING, Condition.infeasible, SolutionStatus.infeasible),
     Status.UNBOUNDED: (_WARNING, Condition.unbounded, SolutionStatus.unbounded),
     Status.NAN: (SolverStatus.error, Condition.internalSolverError, SolutionStatus.error),

@@ -17,7 +17,7 @@ from pyomo.core.expr import logical_expr, numeric_expr, relational_expr, value
 from optplug.numerics.tape import Op, Program
 
 _NUMBER, _VARIABLE, _SUM = int(Op.NUMBER), int(Op.VARIABLE), int(Op.SUM)
-#: Kinds of node that are not one code. The first few are the most common.
+#: Kinds of node that are not one code.
 _MONOMIAL, _PARAMETER, _FUNCTION, _NAMED, _OTHER = range(-5, 0)
 _SCALED_VARIABLE = bytes([Op.TIMES, Op.NUMBER, Op.VARIABLE])
 
@@ -43,6 +43,7 @@ _CHAINS = [
     (logical_expr.OrExpression, Op.OR),
 ]
 _FUNCTIONS = {op.name.lower(): int(op) for op in Op if op.arity == 1}
+_PAIRS = frozenset(int(op) for op in Op if op.arity == 2)
 _kinds: dict[type, int] = {}
 
 
@@ -61,35 +62,42 @@ class Writer:
 
     def write(self, expression: Any, owner: Any) -> None:
         """Append the expression of the component `owner`."""
-        codes, number, leaf, kinds = self.codes, self.numbers.append, self.leaves.append, _kinds
-        stack = [expression]
-        while stack:
-            node = stack.pop()
+        codes, numbers, leaves, kinds = self.codes, self.numbers, self.leaves, _kinds
+        node = expression
+        stack: list[Any] = []
+        while True:
             try:
                 kind = kinds[type(node)]
             except KeyError:
                 kind = kinds[type(node)] = _classify(node)
             if kind == _VARIABLE:
                 codes.append(kind)
-                leaf(node)
+                leaves.append(node)
             elif kind == _NUMBER:
                 codes.append(kind)
-                number(node)
-            elif kind >= 0:
-                codes.append(kind)
-                arguments = node.args
-                stack += arguments[::-1]
-                if kind == _SUM:
-                    number(len(arguments))
+                numbers.append(node)
             elif kind == _MONOMIAL:
                 factor, variable = node.args
                 if type(factor) in native_numeric_types:
                     codes += _SCALED_VARIABLE
-                    number(factor)
-                    leaf(variable)
+                    numbers.append(factor)
+                    leaves.append(variable)
                 else:
                     codes.append(Op.TIMES)
                     stack += (variable, factor)
+            elif kind == _SUM:
+                terms = node.args
+                codes.append(kind)
+                numbers.append(len(terms))
+                stack += reversed(terms)
+            elif kind in _PAIRS:
+                codes.append(kind)
+                node, second = node.args
+                stack.append(second)
+                continue
+            elif kind >= 0:
+                codes.append(kind)
+                stack += node.args[::-1]
             elif kind == _PARAMETER:
                 stack.append(_constant(node, owner))
             elif kind == _FUNCTION and node.getname() in _FUNCTIONS:
@@ -99,6 +107,9 @@ class Writer:
                 stack += self._open_named(node, owner)
             else:
                 stack += self._open_other(node, owner)[::-1]
+            if not stack:
+                return
+            node = stack.pop()
 
     def _open_named(self, node: Any, owner: Any) -> list[Any]:
         """Write the head of a named expression; return what must follow, which is once its body."""

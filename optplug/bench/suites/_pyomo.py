@@ -8,6 +8,8 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from optplug.bench import Answer, Record, Trial
 
 #: For a constraint's or a bound's violation, against max(1, |bound|).
@@ -80,63 +82,62 @@ def timed_solve(solver: Any, model: Any) -> Answer:
     started = clock()
     results = solver.solve(model)
     measures = {"solve_time": clock() - started}
+    if "Iterations" in results.solver[0]:
+        measures["nit"] = results.solver.iterations
     claimed = results.solver.termination_condition == "optimal"
     return Answer(None, claimed, str(results.solver.message), measures)
 
 
 def check(model: Any, _: Answer) -> dict[str, Any]:
-    """The first-order conditions at the loaded point, by Pyomo's own values and derivatives."""
+    """The first-order conditions at the loaded point, by Pyomo's own values and derivatives.
+
+    ``merit`` is the objective without what it gains from violations, by the multipliers' estimate.
+    """
     import pyomo.environ as pyo
     from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad
 
     sense, largest = int(model.objective.sense), 1.0
-    reduced = pyo.ComponentMap()
-    violation = error = 0.0
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    weighted = [(model.objective.expr, sense)]
-    for row in rows:
+    weighted, ranges = [(model.objective.expr, sense)], []
+    for row in model.component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = row.to_bounded_expression(True)
-        weighted.append((body, -sense * model.dual.get(row, 0.0)))
-        value = pyo.value(body)
-        violation = max(violation, _violation(lower, value, upper))
-        error = max(error, _projected(lower, value, upper, -weighted[-1][1]))
+        multiplier = sense * model.dual.get(row, 0.0)
+        weighted.append((body, -multiplier))
+        ranges.append((lower, pyo.value(body), upper, multiplier))
+    reduced = pyo.ComponentMap()
     for expression, weight in weighted:
         if pyo.is_potentially_variable(expression):
             for node, slope in reverse_ad(expression).items():
-                if isinstance(node, pyo.NumericValue) and node.is_variable_type():
+                if (
+                    isinstance(node, pyo.NumericValue)
+                    and node.is_variable_type()
+                    and not node.fixed
+                ):
                     reduced[node] = reduced.get(node, 0.0) + weight * slope
-                    largest = max(largest, 0.0 if node.fixed else abs(weight * slope))
-    for variable, slope in reduced.items():
-        if not variable.fixed:
-            violation = max(violation, _violation(variable.lb, variable.value, variable.ub))
-            error = max(error, _projected(variable.lb, variable.value, variable.ub, slope))
+                    largest = max(largest, abs(weight * slope))
+    ranges += [(x.lb, x.value, x.ub, slope) for x, slope in reduced.items()]
+    lower, value, upper, multiplier = np.array(ranges, dtype=float).T  # None becomes NaN
+    nearest = np.fmin(np.fmax(value, lower), upper)
+    violation = float(np.max(np.abs(value - nearest) / np.maximum(1.0, np.abs(nearest))))
+    # A multiplier is an error as far as its bound is away.
+    distance = np.abs(value - np.where(multiplier > 0, lower, upper))
+    stationarity = float(np.fmin(np.abs(multiplier), distance).max()) / largest
+    objective = sense * pyo.value(model.objective)
     return {
-        "solved": violation <= FEASIBLE and error <= STATIONARY * largest,
-        "objective": sense * pyo.value(model.objective),
+        "solved": violation <= FEASIBLE and stationarity <= STATIONARY,
+        "objective": objective,
+        "merit": objective + float(multiplier @ (nearest - value)),
         "violation": violation,
-        "stationarity": error / largest,
+        "stationarity": stationarity,
     }
-
-
-def _violation(lower: float | None, value: float, upper: float | None) -> float:
-    below = 0.0 if lower is None else (lower - value) / max(1.0, abs(lower))
-    above = 0.0 if upper is None else (value - upper) / max(1.0, abs(upper))
-    return max(below, above)
-
-
-def _projected(lower: float | None, value: float, upper: float | None, slope: float) -> float:
-    """The size of a multiplier, or the distance to the bound that it presses on if that is less."""
-    bound = lower if slope > 0 else upper
-    return abs(slope) if bound is None else min(abs(slope), abs(value - bound))
 
 
 def revise(records: list[Record]) -> list[Record]:
     """A run counts only if it was in time and its objective is as good as any other's."""
-    best = min((r.measures["objective"] for r in records if r.solved), default=0.0)
+    best = min((r.measures["merit"] for r in records if r.solved), default=0.0)
     target = best + SAME_OBJECTIVE * abs(best)
 
     def counts(record: Record) -> bool:
         figures = record.measures
-        return figures["objective"] <= target and figures["solve_time"] <= record.time_limit
+        return figures["merit"] <= target and figures["solve_time"] <= record.time_limit
 
     return [replace(record, solved=record.solved and counts(record)) for record in records]

@@ -75,8 +75,8 @@ def sweep(solver: Any, model: Any) -> Answer:
 
 
 def check(_: Any, answer: Answer) -> dict[str, Any]:
-    objective = sum(each["objective"] for each in answer.extra) / SOLVES
-    return {"solved": all(each["solved"] for each in answer.extra), "objective": objective}
+    merit = sum(each["merit"] for each in answer.extra) / SOLVES
+    return {"solved": all(each["solved"] for each in answer.extra), "merit": merit}
 
 
 SUITE = Suite(

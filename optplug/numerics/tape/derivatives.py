@@ -20,7 +20,12 @@ from optplug.numerics.tape.codes import CURVED, Indices
 from optplug.numerics.tape.graph import Graph
 from optplug.numerics.tape.sweeps import Curvature, Pattern
 
-_MOST_ENTRIES = np.iinfo(np.int32).max
+#: A matrix with this many entries takes 3 GB, and no method could factorise it.
+_MOST_ENTRIES = 2**28
+_TOO_DENSE = (
+    "the model's derivatives are too dense to store; give each long sum inside a nonlinear "
+    "expression a variable and a constraint of its own, or use a first-order method such as 'mscg'"
+)
 
 
 @dataclass
@@ -141,12 +146,9 @@ class Tape:
             seen = np.full(self.n, -1, np.int32)
             if patterns.unite(start, member, wanted, of or new, new, seen):
                 return Pattern(new.pointers, new.columns[: new.pointers[-1]].copy())
-            room *= 4
-            if room > _MOST_ENTRIES:
-                raise MemoryError(
-                    "the model's derivatives are too dense to store; give each long sum inside a "
-                    "nonlinear expression a variable and a constraint of its own"
-                )
+            if room >= _MOST_ENTRIES:
+                raise MemoryError(_TOO_DENSE)
+            room = min(4 * room, _MOST_ENTRIES)
 
     def _gradient_rows(self, nodes: Indices) -> Matrix:
         """Return the pattern of these nodes' gradients, holding each entry's place."""
@@ -180,6 +182,9 @@ class Tape:
         aa, ab, bb = graph.start[aa], graph.start[ab], graph.start[bb] + 1
         left = graph.child[np.concatenate([aa, ab, ab + 1, bb])]
         right = graph.child[np.concatenate([aa, ab + 1, ab, bb])]
+        sizes = np.diff(self._gradient_pattern.pointers).astype(np.int64)
+        if max((sizes[left] * sizes[right]).max(initial=0), sizes[left].sum()) > _MOST_ENTRIES:
+            raise MemoryError(_TOO_DENSE)
         by_row = self._gradient_rows(left).tocsc()
         start, term = by_row.indptr.astype(np.int32, copy=False), by_row.indices
         terms = Curvature(start, second[term], by_row.data, right[term])

@@ -137,7 +137,10 @@ class Model:
         if degree > 2:
             return Objective(tape.value, tape.gradient, tape.hessian)
         own, origin = Tape(tape.graph, tape.n, tape.objective, _NONE), np.zeros(tape.n)
-        P = own.hessian(origin) if degree == 2 else None
+        try:
+            P = own.hessian(origin) if degree == 2 else None
+        except MemoryError:  # as for the square of a long sum, whose gradient is still cheap
+            return Objective(tape.value, tape.gradient)
         q, r = own.gradient(origin), own.value(origin)
         if not np.isfinite(q.sum() + r + (0.0 if P is None else P.data.sum())):
             raise ValueError(_undefined(self.objective_name))

@@ -41,7 +41,7 @@ BINARY = {
     "*": lambda a, b: (-2 * a) * (0.5 * b),
     "/": lambda a, b: a / (2 + pyo.sin(b)),
     "**": lambda a, b: (2 + pyo.sin(a)) ** pyo.cos(b),
-    "then": lambda a, b: pyo.Expr_if(pyo.sin(a) <= 2, a * b, pyo.log(pyo.sin(b) - 2)),
+    "then": lambda a, b: pyo.Expr_if(pyo.sin(a) <= 2, a * b, b),
     "else": lambda a, b: pyo.Expr_if(pyo.inequality(2, pyo.sin(a), 3), a, b * b),
 }
 LEAVES = st.sampled_from(["x0", "x1", "x2", "x3", "fixed", "p", "shared", "line"])
@@ -151,6 +151,17 @@ def test_a_quadratic_keeps_the_precision_of_its_written_form():
     assert problem.evaluate(problem.x0).f == 0.25
 
 
+def test_a_branch_that_is_not_taken_may_be_undefined():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=-2)
+    branches = pyo.Expr_if(m.x >= 0, m.x * pyo.sqrt(m.x), m.x**3)
+    m.goal, m.row = pyo.Objective(expr=branches), pyo.Constraint(expr=branches <= 0)
+    problem = to_problem(m)
+    point = problem.evaluate(problem.x0)
+    assert (point.f, *point.g, *point.jacobian.data) == (-8, 12, 12)
+    assert problem.lagrangian_hessian(point.x, np.array([-1.0])).data.tolist() == [-24]
+
+
 def test_an_undefined_slope_is_not_taken_for_zero():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=0)
@@ -170,6 +181,18 @@ def test_a_long_sum_and_a_deep_product():
     point = problem.evaluate(problem.x0)
     assert (point.f, point.g[0], point.g[-1]) == (100_001, 5001, 1)
     assert problem.hessian(problem.x0).data.tolist() == [5000 * 4999]
+
+
+def test_a_hessian_that_cannot_be_stored_is_not_tried():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(20_000), initialize=1.0)
+    m.goal = pyo.Objective(expr=sum(m.x.values()) ** 2)
+    problem = to_problem(m)
+    assert problem.evaluate(problem.x0).g[0] == 40_000
+    assert problem.hessian(problem.x0) is None
+    m.goal = pyo.sqrt(m.goal.expr)
+    with pytest.raises(MemoryError, match="a variable and a constraint of its own"):
+        to_problem(m).hessian(problem.x0)
 
 
 def test_named_expressions_are_evaluated_once():

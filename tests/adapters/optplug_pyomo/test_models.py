@@ -143,10 +143,11 @@ def test_a_pole_near_the_solution(solver):
     [
         (lambda m: m.x.fix(5), "constraint hours[0]"),
         (lambda m: m.y.setub(-1), "variable y"),
-        (lambda m: m.hours[1].set_value((2, m.y, 1)), "constraint hours[1]"),
+        (lambda m: m.hours[1].set_value((m.floor, m.y, 1)), "constraint hours[1]"),
     ],
 )
 def test_a_plain_contradiction_is_infeasible_and_named(plant, spoil, culprit):
+    plant.floor = pyo.Param(initialize=2, mutable=True)
     spoil(plant)
     results = SolverFactory("optplug.neural").solve(
         plant, load_solutions=False, raise_exception_on_nonoptimal_result=False

@@ -73,7 +73,7 @@ def test_model(name):
         case.disable_suffix_tests = False
         case.generate_model(["dual", "rc"])
         model, results = case.model, case.solve(NAME, None, {}, {}, False, False)[1]
-    if "kernel" in name:
+    if hasattr(model, "load_solution"):
         model.load_solution(results.solution(0))
     else:
         model.solutions.load_from(results)

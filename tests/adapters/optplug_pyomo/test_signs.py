@@ -44,7 +44,7 @@ def slopes(request):
 def test_multipliers_are_slopes(method, slopes):
     sense, optimum, expected = slopes
     m = model(sense)
-    results = pyo.SolverFactory(f"optplug.{method}").solve(m, options={"seed": 0})
+    results = pyo.SolverFactory(f"optplug.{method}").solve(m, options={"seed": 0}, timelimit=60)
     pyo.assert_optimal_termination(results)
     assert m.goal() == pytest.approx(optimum, rel=1e-4)
     if optplug.get_method(method).derivatives or len(m.dual):
