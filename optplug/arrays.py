@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 from scipy import sparse
+from scipy.linalg.blas import ddot, idamax
 
 Vector: TypeAlias = npt.NDArray[np.float64]
 #: A dense array, a SciPy sparse array or, for Hessians, a ``LinearOperator``.
@@ -14,6 +16,13 @@ Matrix: TypeAlias = Any
 
 EPS = float(np.finfo(np.float64).eps)
 EPS32 = float(np.finfo(np.float32).eps)
+
+
+def largest(v: Vector) -> float:
+    """Return ``‖v‖∞``, or NaN if an entry is, at a tenth of NumPy's cost for a short vector."""
+    if not v.size:
+        return 0.0
+    return math.nan if math.isnan(ddot(v, v)) else abs(v.item(idamax(v)))
 
 
 def real_array(values: Any, what: str) -> Vector:
@@ -41,7 +50,7 @@ def real_vector(values: Any, size: int, what: str) -> Vector:
 
 def real_matrix(values: Any, shape: tuple[int, int], what: str) -> Matrix:
     """Return `values` as a float64 CSR array if it is sparse, else as a dense array."""
-    if sparse.issparse(values):
+    if type(values) is not np.ndarray and sparse.issparse(values):
         ready = type(values) is sparse.csr_array and values.dtype == np.float64
         matrix = values if ready else sparse.csr_array(values, dtype=np.float64)
     else:

@@ -152,11 +152,10 @@ class _Solve:
             point._f = math.nan  # Ctrl-C came during the first evaluation; do not start it again
         verdict = stop.verdict if isinstance(stop, Outcome) else None
         y = state.multipliers if verdict is None or verdict.y is None else verdict.y
-        g, z, optimality = np.full(problem.n, np.nan), None, math.nan
-        if self.can_differentiate(state, stop.status):
-            g = point.g
-            if y is not None or not problem.m:
-                z, optimality = split_gradient(problem, point, y)
+        known = self.can_differentiate(state, stop.status)
+        g, z, optimality = point.g if known else np.full(problem.n, np.nan), None, math.nan
+        if known and (y is not None or not problem.m):
+            z, optimality = split_gradient(problem, point, y)
         sign = -1.0 if problem.maximize else 1.0
         return Result(
             x=point.x.copy(),

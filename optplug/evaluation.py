@@ -129,7 +129,7 @@ class Evaluator:
             return last
         if x.flags.writeable or x.base is not None:
             x = x.copy()
-            x.setflags(write=False)
+            x.setflags(False)
         self.last = point = Point(self, x, f)
         return point
 
@@ -199,7 +199,7 @@ class Evaluator:
             return self._given_gradient(point.x)
         self.njev += 1
         g = self.differences.gradient(point.x, point.f)
-        g.setflags(write=False)
+        g.setflags(False)
         return g
 
     def _given_gradient(self, x: Vector) -> Vector:
@@ -210,7 +210,7 @@ class Evaluator:
             g = g.copy()
         else:
             g = real_vector(g, x.size, "the gradient")
-        g.setflags(write=False)
+        g.setflags(False)
         return g
 
     def rows(self, x: Vector) -> Vector:
@@ -219,7 +219,7 @@ class Evaluator:
         values = np.empty(0) if linear is None else linear.A @ x
         if nonlinear is not None:
             values = np.concatenate([values, self._nonlinear_rows(x)])
-        values.setflags(write=False)
+        values.setflags(False)
         return values
 
     def _nonlinear_rows(self, x: Vector) -> Vector:

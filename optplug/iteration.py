@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optplug.arrays import largest
 from optplug.evaluation import Point
 from optplug.method import Method, State, Stop, Transform
 from optplug.options import Options
@@ -176,15 +177,14 @@ class _Run:
             return None
         if not f < math.inf:
             return Status.NAN
-        if first and self.method.derivatives and np.isnan(point.g).any():
+        if first and self.method.derivatives and math.isnan(largest(point.g)):
             return Status.NAN
         return None
 
     def diverged(self, point: Point) -> bool:
         if not point.f < self.first_value:
             return False
-        start = max(1.0, self.problem.x0.max(), -self.problem.x0.min())
-        return bool(max(point.x.max(), -point.x.min()) > DIVERGED * start)
+        return largest(point.x) > DIVERGED * max(1.0, largest(self.problem.x0))
 
     def conclude(self, last: State | None, stop: Stop | None) -> Outcome:
         """Check the point of a method that has ended."""

@@ -16,7 +16,6 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
 _Options = TypeVar("_Options", bound="Options")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -76,6 +75,8 @@ class Options:
             if name in specs:
                 values[name] = specs[name].convert(value)
             else:
+                from scipy.optimize import OptimizeWarning  # slow, and the command rarely needs it
+
                 message = f"Unknown solver options: {name}.{suggestion(name, specs)}"
                 warnings.warn(message, OptimizeWarning, stacklevel=_depth_of_caller())
         return cls(**values)
@@ -92,10 +93,14 @@ class OptionSpec:
     low: float = -math.inf
     high: float = math.inf
 
+    @functools.cached_property
+    def _kinds(self) -> list[Any]:
+        return _alternatives(self.type)
+
     @property
     def accepts(self) -> str:
         """The allowed values, in words."""
-        words = " or ".join(_in_words(kind) for kind in _alternatives(self.type))
+        words = " or ".join(_in_words(kind) for kind in self._kinds)
         if self.high < math.inf:
             return f"{words}, from {self.low:g} to {self.high:g}"
         return f"{words}, at least {self.low:g}" if self.low > -math.inf else words
@@ -104,7 +109,7 @@ class OptionSpec:
         """Return `value` as this option's type, or raise an error that says what is allowed."""
         if value is None:
             return self.default
-        for kind in _alternatives(self.type):
+        for kind in self._kinds:
             converted = _convert(value, kind)
             if converted is _REFUSED:
                 continue

@@ -13,6 +13,7 @@ from optplug.arrays import (
     Matrix,
     Vector,
     check_limits,
+    largest,
     limit_vector,
     real_array,
     real_matrix,
@@ -207,7 +208,7 @@ class Problem:
 
     def _square(self, matrix: Matrix, what: str) -> Matrix:
         shape = (self.n, self.n)
-        if not isinstance(matrix, LinearOperator):
+        if type(matrix) is np.ndarray or not isinstance(matrix, LinearOperator):
             return real_matrix(matrix, shape, what)
         if matrix.shape != shape:
             raise ValueError(f"{what} has shape {matrix.shape}; it must have shape {shape}")
@@ -270,7 +271,7 @@ def _checked_start(x0: Any) -> Vector:
     x = np.atleast_1d(real_array(x0, "x0"))
     if x.ndim != 1:
         raise ValueError(f"x0 has shape {x.shape}; it must have one dimension: pass x0.ravel()")
-    if not np.isfinite(x).all():
+    if not largest(x) < np.inf:
         i = int(np.argmin(np.isfinite(x)))
         raise ValueError(f"x0[{i}] is {x[i]}, NaN or infinite; give a finite start")
     return x

@@ -39,6 +39,7 @@ class Registry:
         self.origins: dict[str, str] = {}
         self._transforms: list[Transform] = []
         self._waiting: list[metadata.EntryPoint] | None = None
+        self._loading: list[str] = []
         self._hooks_loaded = False
         self._lock = threading.RLock()
 
@@ -56,12 +57,15 @@ class Registry:
 
     def _load_entry(self, entry: metadata.EntryPoint) -> None:
         origin = f"{entry.value} ({_owner(entry)})"
+        self._loading.append(entry.name)
         try:
             self.add_plugin(entry.load(), origin)
         except (Exception, SystemExit) as error:
             cause = f"{type(error).__name__}: {error}"
             message = f"optplug plugin {entry.name!r} from {origin} is left out. {cause}"
             warnings.warn(message, PluginWarning, stacklevel=2)
+        finally:
+            self._loading.pop()
 
     def add_plugin(self, plugin: object, origin: str = _AT_RUN_TIME) -> None:
         """Register a module or an object that implements hooks."""
@@ -98,7 +102,8 @@ class Registry:
     def add_method(self, method: Method, origin: str) -> None:
         """Add a method. Only one that was registered at run time can be replaced."""
         with self._lock:
-            self.load(method.name.__eq__)  # the entry point that bears a name has first claim on it
+            if method.name not in self._loading:  # an entry point of that name has first claim
+                self.load(method.name.__eq__)
             holder = self.origins.get(method.name, _AT_RUN_TIME)
             if holder != _AT_RUN_TIME:
                 message = (

@@ -21,18 +21,17 @@ def read_constraints(
     constraints: Any, box: Callable[[], Problem]
 ) -> tuple[LinearRows | None, NonlinearRows | None, Any]:
     """Return the linear rows, the nonlinear rows, and where each of the user's rows went."""
-    if constraints is None:
-        constraints = ()
-    elif isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
-        constraints = [constraints]
-    blocks = [_read(f"constraints[{k}]", each, box()) for k, each in enumerate(constraints)]
-    if not blocks:
+    if constraints is None or (isinstance(constraints, tuple | list) and not constraints):
         return None, None, None
+    if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
+        constraints = [constraints] if constraints else []
+    start = box()
+    blocks = [_read(f"constraints[{k}]", each, start) for k, each in enumerate(constraints)]
     linear = [block for block in blocks if isinstance(block, LinearRows)]
     nonlinear = [block for block in blocks if isinstance(block, _Function)]
     is_nonlinear = [isinstance(block, _Function) for block in blocks]
     by_kind = np.argsort(np.repeat(is_nonlinear, [b.lower.size for b in blocks]), kind="stable")
-    return _join_linear(linear), _join_functions(nonlinear, box()), np.argsort(by_kind)
+    return _join_linear(linear), _join_functions(nonlinear, start), np.argsort(by_kind)
 
 
 @dataclass

@@ -63,10 +63,7 @@ def minimize(
     lower, upper = read_bounds(bounds, x0)
     vectorized, integer = settings.pop("vectorized", False), settings.pop("integrality", None)
 
-    @functools.cache
-    def box() -> optplug.Problem:
-        return optplug.Problem(fun, x0, lower, upper)
-
+    box = functools.partial(optplug.Problem, fun, x0, lower, upper)
     objective = build_objective(fun, args, jac, hess, hessp, vectorized, box)
     linear, nonlinear, order = read_constraints(constraints, box)
     problem = optplug.Problem(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from optplug.arrays import EPS, EPS32, Vector, limit_vector
+from optplug.arrays import EPS, EPS32, Vector, largest, limit_vector
 from optplug.options import Options
 
 if TYPE_CHECKING:
@@ -134,6 +134,14 @@ class Differences:
                 break
         return g
 
+    def secants(self, x: Vector, f: float, h: Vector) -> Vector:
+        """Return the slopes over the steps `h`, which are taken as they are."""
+        g, todo = np.zeros(x.size), self.movable
+        offsets, values = self._sample(self.problem.values, x, todo, h[todo], 1)
+        with np.errstate(all="ignore"):
+            g[todo] = (values[0] - f) / offsets[0]
+        return g
+
     def jacobian(self, function: Callable[[Vector], Vector], x: Vector, c: Vector) -> Vector:
         """Return the dense Jacobian of `function` at `x`, where its value is `c`."""
         J, todo, order = np.zeros((c.size, x.size)), self.movable, self._order_at(x)
@@ -152,7 +160,7 @@ class Differences:
         previous, self.previous = self.previous, x
         if previous is None:
             return 2
-        self.hurried = bool((np.abs(x - previous) > _CLOSE * self.lengths(x)).any())
+        self.hurried = largest((x - previous) / self.lengths(x)) > _CLOSE
         return 1 if self.hurried else 2
 
     def _sample(
@@ -169,14 +177,15 @@ class Differences:
                 stride = np.sign(side) * np.minimum(h, np.abs(side) / order)
                 inward = at + np.arange(1, order + 1)[:, None] * stride
                 places = np.where(cramped, np.clip(inward, lower, upper), places)
-        columns, flat = np.tile(todo, order), places.ravel()
-        blocks, size = [], max(1, _BLOCK // max(x.size, 1))
-        for k in range(0, flat.size, size):
-            points = np.repeat(x[None], len(flat[k : k + size]), axis=0)
-            points[np.arange(len(points)), columns[k : k + size]] = flat[k : k + size]
-            blocks.append(function(points))
-        values = np.concatenate(blocks) if blocks else np.empty(0)
-        return places - at, values.reshape(places.shape + values.shape[1:])
+        values, size = [], max(1, _BLOCK // (order * x.size))
+        for k in range(0, todo.size, size):
+            columns = todo[k : k + size]
+            points = np.empty((order, columns.size, x.size))
+            points[:] = x
+            points[:, np.arange(columns.size), columns] = places[:, k : k + size]
+            found = function(points.reshape(-1, x.size))
+            values.append(found.reshape(order, columns.size, *found.shape[1:]))
+        return places - at, np.concatenate(values, axis=1) if values else places
 
     def _precision_of(self, values: Vector, f: float) -> float:
         """Lower the precision if values that vary are all float32 numbers, whatever their type."""

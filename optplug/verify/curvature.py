@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import lapack
 
-from optplug.arrays import Vector
+from optplug.arrays import Vector, largest
 from optplug.problem import Problem
 
 #: Up to this many free variables, the whole Hessian is measured.
@@ -44,7 +44,7 @@ class Probe:
 
     def product(self, v: Vector) -> Vector:
         """Return the Hessian times `v`, stepping backwards in variables that are at a bound."""
-        length = np.abs(v / self.scale).max() / self.h
+        length = largest(v / self.scale) / self.h
         if not 0 < length < np.inf:
             return np.zeros(v.size)
         there = self.x + v / length
@@ -87,13 +87,14 @@ class Probe:
         soft = int(np.searchsorted(values, 100 * self.h * values[-1]))
         if soft and not flat.all():
             products = np.array([self.product(v) for v in basis[:soft]])
-            T, block = np.diag(values), np.nan_to_num(products) @ basis[:soft].T
+            products[~np.isfinite(products)] = 0.0
+            T, block = np.diag(values), products @ basis[:soft].T
             T[:soft, :soft] = 0.5 * (block + block.T)
             values, vectors, _ = lapack.dsyev(T)
             basis = vectors.T @ basis
         floor = FLAT * max(values[-1], 1.0)
         step = -((basis @ g) / np.maximum(np.abs(values), floor)) @ basis
-        doubtful = [v for v, value in zip(basis, values, strict=True) if value < -floor][:2]
+        doubtful = [basis[k] for k, value in enumerate(values[:2]) if value < -floor]
         for i in index[flat]:
             step[i] = -np.sign(g[i]) * self.scale[i]
             doubtful.append(np.where(np.arange(x.size) == i, 1.0, 0.0))

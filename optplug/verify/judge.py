@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optplug.arrays import Vector
+from optplug.arrays import Vector, largest
 from optplug.evaluation import Point
 from optplug.method import Method, State
 from optplug.options import Options
@@ -130,11 +130,8 @@ class Judge:
 
     def _gradient_size(self, point: Point) -> float:
         g = projected(self.problem, point.x, point.g)
-        if self.options.norm != math.inf:
-            return float(np.linalg.norm(g, self.options.norm))
-        if g.size > 1000:  # two passes, but no copy
-            return float(max(g.max(), -g.min()))
-        return float(np.abs(g).max(initial=0.0))
+        norm = self.options.norm
+        return largest(g) if norm == math.inf else float(np.linalg.norm(g, norm))
 
     def _meets_gtol(self, point: Point) -> Verdict | None:
         size, gtol = self._gradient_size(point), self.options.gtol

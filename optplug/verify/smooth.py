@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from optplug.arrays import EPS, Vector
+from optplug.arrays import EPS, Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
-from optplug.verify.curvature import Probe, scramble
+from optplug.verify.curvature import Model, Probe, scramble
 from optplug.verify.diagnosis import measure_noise, suspect_gradient
 from optplug.verify.verdict import Verdict
 
@@ -31,7 +31,7 @@ PROBE = 1e-5
 VISIBLE = 1e3
 #: A move of this many times a variable's size has left the scale that the start suggested.
 FAR = 1e4
-#: Where to look for a lower point, as shares of the variables' sizes. The long ones cross a plateau.
+#: Where to look for a lower point, as shares of the variables' sizes. Long ones cross a plateau.
 NEAR = (1e-5, 1e-4, 1e-3, 1e-2)
 NEAR_AND_FAR = (1e-3, 3e-2, 0.5, 0.9, 0.99, 30.0)
 
@@ -116,17 +116,20 @@ class _Inquiry:
             scale = np.where(scale > 1e-12 * unit, scale, NEAR_ZERO * unit)
         h = PROBE if problem.precision == EPS else 1e-2
         differences = problem._evaluator.differences
-
-        def gradient(x: Vector) -> Vector:
-            near = problem.point(x)
-            return near.g if differences is None else differences.gradient(near.x, near.f, 2)
-
         if differences is None:
             g = base = point.g
-        else:
-            base, g = differences.gradient(x, point.f, 2), differences.gradient(x, point.f, 4)
-            h = max(h, 10 * PROBE)
-            scale = np.maximum(differences.lengths(x), differences.steps(x, 2) / h)
+
+            def gradient(x: Vector) -> Vector:
+                return problem.point(x).g
+
+        else:  # secants of one length have one bias, which cancels in their differences
+            g, steps = differences.gradient(x, point.f, 4), differences.steps(x, 2)
+            base, h = differences.secants(x, point.f, steps), max(h, 10 * PROBE)
+            scale = np.maximum(differences.lengths(x), steps / h)
+
+            def gradient(x: Vector) -> Vector:
+                return differences.secants(x, problem.evaluate(x).f, steps)
+
         if problem.bounded:
             width = problem.upper - problem.lower
             scale = np.where(width > 0, np.minimum(scale, 0.25 * width / h), scale)
@@ -140,15 +143,14 @@ class _Inquiry:
             held = ((room <= self.xtol * self.size) & (g != 0)) | (problem.lower == problem.upper)
             free, g = ~held, np.where(held, 0.0, g)
             gain = float(np.abs(self.g[held & (room > 0)]) @ room[held & (room > 0)])
-        if not np.isfinite(g).all():
+        if not largest(g) < math.inf:
             name = problem.variable_name(int(np.argmin(np.isfinite(g))))
             return Verdict(False, f"The gradient for {name} is NaN or infinite.")
-        model = self.probe.model(g, free)
+        model = self._model(g, free)
         step = model.step
         predicted = gain - 0.5 * float(g @ step)
         close = self._is_close(step, predicted)
-        lower = self._pursue(model.neglected, g) if model.neglected.size else None
-        lower = lower or (None if close else self._search(step, predicted))
+        lower = None if close else self._search(step, predicted)
         if lower is not None:  # the gradient led there, so it is not to blame
             return self._refuted(lower, suspect=False)
         for direction in model.doubtful:
@@ -187,7 +189,7 @@ class _Inquiry:
         return abs(trial.f - self.point.f) > 100 * self.noise
 
     def _length(self, step: Vector) -> float:
-        return float(np.abs(step / self.probe.scale).max())
+        return largest(step / self.probe.scale)
 
     def _along(self, direction: Vector, t: float) -> Point:
         return self.problem.evaluate(self.problem.project(self.point.x + t * direction))
@@ -212,27 +214,31 @@ class _Inquiry:
             best = trial
         return best
 
-    def _pursue(self, neglected: Vector, g: Vector) -> Point | None:
-        """Move neglected variables downhill, far enough for the fall to show above rounding."""
-        scale = self.probe.scale[neglected]
-        needed = VISIBLE * max(self._measured_noise(), self.negligible) / np.abs(g[neglected])
-        # A start of zero says nothing of a variable's units; any other start says something.
-        unknown = self.problem.x0[neglected] == 0
-        plausible = needed <= np.where(unknown, FAR**3 * np.maximum(scale, 1.0), FAR * scale)
-        direction = np.zeros(g.size)
-        direction[neglected] = np.where(plausible, np.maximum(needed, 1e-3 * scale), 0.0)
-        direction *= -np.sign(g)
-        if plausible.any() and self._is_lower(trial := self._along(direction, 1.0)):
-            return self._extend(direction, 1.0, trial)
-        return None
+    def _model(self, g: Vector, free: Vector) -> Model:
+        """Measure the model, on a longer scale for variables whose own size shows no curvature.
+
+        That is only for those that started at zero, which says nothing of their units.
+        """
+        problem, probe = self.problem, self.probe
+        while True:
+            model = probe.model(g, free)
+            unknown = model.neglected[problem.x0[model.neglected] == 0]
+            if not unknown.size:
+                return model
+            room = 0.25 * (problem.upper[unknown] - problem.lower[unknown]) / probe.h
+            unknown = unknown[FAR * probe.scale[unknown] <= np.minimum(room, FAR**3)]
+            if not unknown.size:
+                return model
+            probe.scale = probe.scale.copy()
+            probe.scale[unknown] *= FAR
 
     def _has_drifted(self) -> bool:
         """Whether the run has gone far, and the objective does not rise as far again."""
         x, x0 = self.point.x, self.problem.x0
-        if np.abs(x).max() <= FAR * max(np.abs(x0).max(), 1.0):
+        if largest(x) <= FAR * max(largest(x0), 1.0):
             return False
         beyond = self._along(x - x0, 1.0)
-        moved = np.abs(beyond.x - x).max() > 0.5 * np.abs(x).max()
+        moved = largest(beyond.x - x) > 0.5 * largest(x)
         return bool(moved and beyond.f <= self.point.f + self.noise)
 
     def _search(self, step: Vector, predicted: float) -> Point | None:
@@ -259,7 +265,7 @@ class _Inquiry:
         """Look both ways along a direction in which the curvature promises no rise."""
         # Differences lengthen their scale on a plateau, whose edge is better sought by size.
         size = np.where(self.size > 0, self.size, np.minimum(self.probe.scale, 1.0))
-        length = float(np.abs(direction / size).max())
+        length = largest(direction / size)
         if not 0 < length < math.inf:
             return None
         for reach in reaches:

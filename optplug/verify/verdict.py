@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optplug.arrays import Vector
+from optplug.arrays import Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
+from optplug.verify.kkt_primal import Terms
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def projected(problem: Problem, x: Vector, g: Vector) -> Vector:
 
 def split_gradient(problem: Problem, point: Point, y: Vector | None) -> tuple[Vector, float]:
     """Return the bounds' multipliers, and the largest part of ``∇f − Jᵀy`` that they leave."""
-    reduced = point.g if y is None or not problem.m else point.g - y @ point.jacobian
+    reduced = point.g if y is None or not problem.m else point.g - Terms(point.jacobian).combine(y)
     rest = projected(problem, point.x, reduced)
     z = np.where(rest == reduced, 0.0, reduced) if problem.bounded else np.zeros(problem.n)
-    return z, float(np.abs(rest).max(initial=0.0))
+    return z, largest(rest)

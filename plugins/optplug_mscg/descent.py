@@ -79,7 +79,7 @@ class Direction:
         """Set ``d = −gradient + βd``, or restart if that does not descend."""
         self.slope = kernels.combine(self.d, beta, gradient, point.g)
         if self.problem.bounded:
-            kernels.block(self.d, point.x, self.problem.lower, self.problem.upper)
-            self.slope = float(self.d @ point.g)
+            box = self.problem
+            self.slope = kernels.block(self.d, point.x, point.g, box.lower, box.upper)
         if beta and not self.slope < 0:
             self.restart(point, gradient)

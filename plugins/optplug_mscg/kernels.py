@@ -24,11 +24,14 @@ def mark_free(x: Vector, g: Vector, lower: Vector, upper: Vector, mask: Vector) 
 
 
 @kernel
-def block(d: Vector, x: Vector, lower: Vector, upper: Vector) -> None:
-    """Zero the entries of `d` that point out of the bounds."""
+def block(d: Vector, x: Vector, g: Vector, lower: Vector, upper: Vector) -> float:
+    """Zero the entries of `d` that point out of the bounds, and return ``gᵀd``."""
+    slope = 0.0
     for i in range(x.size):
         if (x[i] <= lower[i] and d[i] < 0) or (x[i] >= upper[i] and d[i] > 0):
             d[i] = 0.0
+        slope += g[i] * d[i]
+    return slope
 
 
 @kernel(reorder=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from optplug import Point, Problem, Vector
 from optplug.numerics.linesearch import Trial
@@ -130,7 +131,7 @@ class QuasiNewton:
         self.table[k, 0], self.table[k, 1] = sy, tau
         self.newest, self.count = k, min(self.count + 1, self.pairs)
         Pg = self.gradient(after, mask)
-        sz, yy, yg, gg = tau * sy, sy / tau, sg / tau, float(Pg @ after.g)
+        sz, yy, yg, gg = tau * sy, sy / tau, sg / tau, ddot(Pg, after.g)
         return Pg, Step(found.alpha, sz, sy, sg, yy, yg, gg, gg - 2 * yg + yy, sz, sg, sz)
 
     def gradient(self, point: Point, mask: Vector) -> Vector:
@@ -150,7 +151,7 @@ def _first_diagonal(point: Point) -> Vector:
     They do if their sizes differ widely and the gradient is large where they are small.
     """
     size = np.abs(point.x)
-    telling = (size > 0) & (point.g != 0)
+    telling = size * point.g != 0
     sizes = size[telling]
     if sizes.size and sizes.max() > SPREAD * sizes.min():
         log_g = np.log(np.abs(point.g[telling]))

@@ -61,6 +61,17 @@ def test_a_variable_whose_fall_is_hidden_at_its_present_size_is_found():
     assert not passes(fun, jac, [0, 0], [1e-8, 1e-8])
 
 
+def test_a_neglected_variable_is_found_when_it_can_only_move_with_another():
+    def fun(x):
+        return 1e3 + 1e8 * (1e5 * x[0] - 1e-4 * x[1]) ** 2 + (1e5 * x[0] - 1) ** 2
+
+    def jac(x):
+        across = 2e8 * (1e5 * x[0] - 1e-4 * x[1])
+        return np.array([1e5 * across + 2e5 * (1e5 * x[0] - 1), -1e-4 * across])
+
+    assert not passes(fun, jac, [0, 0], [1e-5 / (1 + 1e8), 1e-15])
+
+
 def test_a_steep_variable_that_starts_at_zero_on_its_bound_is_found():
     assert not passes(lambda x: np.exp(1e8 * x[0] - 1) - 1e8 * x[0], None, [0], [0], 0, 1)
 
