@@ -18,6 +18,8 @@ VARIANTS = {
     "trust-region": (Region, Reference),
     "filter": (Unlimited, Reference),
 }
+#: An iterate, the test that accepted it, and its place in the chain.
+Found = tuple[Point, str, int]
 
 
 def iterate(problem: Problem, options: Options) -> Iterator[State]:
@@ -32,7 +34,7 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
     yield State(point, radius=region.radius)
     while region.steepness > 0:
         reference.advance(point)
-        t = min(region.spectral, region.fallback_limit())
+        t = region.fallback_step()
         found = chain.follow(region, reference) or fall_back(region, reference, point, t)
         if found is None:
             return
@@ -49,7 +51,8 @@ class Chain:
         self.alone = options.variant == "trust-region"
         self.published = options.variant != "default"
 
-    def follow(self, region: Region, reference: Reference) -> tuple[Point, str, int] | None:
+    def follow(self, region: Region, reference: Reference) -> Found | None:
+        """Return the next iterate, or None if the chain has none."""
         origin, slope, reach = region.centre, 0.0, 0.0
         for trials in range(1, self.length + 1):
             move = region.step(reference)
@@ -62,7 +65,7 @@ class Chain:
                 slope, reach = move.slope, move.length
             elif self.published:
                 reach = max(reach, norm(z.x - origin.x))
-            del move
+            del move  # a vector less during the next trial
             low = reference.accepts_chain(z.f, slope, reach)
             # The default spares the filter's passes over memory for points that need them.
             if (self.published or not low) and self._filter_admits(z, reference):
@@ -77,9 +80,7 @@ class Chain:
         return self.filter.admit(free_gradient(self.problem, z))
 
 
-def fall_back(
-    region: Region, reference: Reference, point: Point, t: float
-) -> tuple[Point, str, int] | None:
+def fall_back(region: Region, reference: Reference, point: Point, t: float) -> Found | None:
     """Backtrack from `point` along the Barzilai–Borwein step ``−t·g``."""
     while not (move := Move(region.problem, point, t)).is_void:
         if reference.accepts_move(move) and move.is_defined:

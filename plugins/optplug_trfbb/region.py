@@ -20,7 +20,8 @@ THETA1, THETA2, DELTA_MAX, DELTA = 1e-6, 1e6, 100.0, 1e-6
 FIRST = 0.5
 #: The short steps among which ABBmin chooses, its first threshold, and that threshold's factor.
 SHORT_STEPS, THRESHOLD, ADAPT = 5, 0.5, 1.1
-LINK = 1
+#: Steps stay between these, so that they and their reciprocals are finite.
+SHORTEST, LONGEST = 1e-300, 1e300
 
 
 class Region:
@@ -41,8 +42,9 @@ class Region:
     def largest_radius(self) -> float:
         return DELTA_MAX
 
-    def fallback_limit(self) -> float:
-        return math.inf
+    def fallback_step(self) -> float:
+        """Return the t at which a search along ``−t·g`` from the centre would begin."""
+        return self.spectral
 
     def step(self, reference: Reference) -> Move | None:
         """Shrink the radius until a step is acceptable, and go there. None if x cannot move."""
@@ -55,7 +57,7 @@ class Region:
             ratio = (reference.value - move.end.f) / predicted if predicted else 0.0
             if self.tolerates(move, ratio, reference) and move.is_defined:
                 if ratio < MU1:
-                    self.nu *= SIGMA0
+                    self.nu = max(SIGMA0 * self.nu, SHORTEST)
                 elif ratio > MU2:
                     self.nu = min(SIGMA1 * self.nu, NU_MAX)
                 self.follow(move)
@@ -77,7 +79,9 @@ class Region:
 
     def follow(self, move: Move) -> None:
         """Learn the curvature along a step, and go to its end."""
-        if move.end.f > -math.inf:
+        if move.end.f == -math.inf:  # there is nowhere further to go
+            self.centre, self.steepness = move.end, 0.0
+        else:
             self.learn(move)
             self.move_to(move.end)
 
@@ -101,7 +105,7 @@ class Unlimited(Region):
 
 
 class RelativeRegion(Region):
-    """The default: lengths in the scale of x, and γ from Frassoldati, Zanni and Zanghirati's ABBmin.
+    """The default: lengths in the scale of x, and γ by Frassoldati, Zanni and Zanghirati's ABBmin.
 
     The threshold between long and short steps adapts as in Bonettini, Zanella and Zanni's SGP.
     """
@@ -109,21 +113,25 @@ class RelativeRegion(Region):
     def __init__(self, problem: Problem, start: Point) -> None:
         self.problem, self.nu = problem, NU_MAX
         self.short: deque[float] = deque(maxlen=SHORT_STEPS)
-        self.threshold = THRESHOLD
+        self.threshold, self.shrunk = THRESHOLD, False
         steepness = norm(free_gradient(problem, start)) or 1.0
-        self.first = FIRST * norm(start.x) or min(abs(start.f) / steepness, 1.0) or 1.0
+        # Where x0 is about zero, only the distance in which f would fall to zero gives a scale.
+        size, unit = norm(start.x), math.sqrt(problem.n)
+        reach = min(abs(start.f) / steepness, unit)
+        self.first = max(FIRST * size, 1e-3 * reach) if size else reach or unit
         self._set_step(self.first / steepness)
         self.move_to(start)
 
     def _set_step(self, t: float) -> None:
-        self.spectral = min(max(t, 1e-300), 1e300)
+        self.spectral = min(max(t, SHORTEST), LONGEST)
         self.gamma = 1 / self.spectral
 
     def largest_radius(self) -> float:
         return DELTA_MAX * max(norm(self.centre.x), self.first)
 
-    def fallback_limit(self) -> float:
-        return 0.5 * self.radius / self.steepness
+    def fallback_step(self) -> float:
+        # A chain that fails has already tried the whole step.
+        return SIGMA0 * min(self.spectral, self.radius / self.steepness)
 
     def step(self, reference: Reference) -> Move | None:
         self.shrunk = False
@@ -132,7 +140,7 @@ class RelativeRegion(Region):
     def propose(self) -> Move:
         move = super().propose()
         # A step that suits the stiffest direction can be too short to change x at all.
-        while not (move.length or self.shrunk) and self.spectral < 1e300:
+        while not (move.length or self.shrunk) and self.spectral < LONGEST:
             self._set_step(10 * self.spectral)
             self.radius = self.spectral * self.steepness
             if self.radius > self.largest_radius():
@@ -142,7 +150,7 @@ class RelativeRegion(Region):
 
     def tolerates(self, move: Move, ratio: float, reference: Reference) -> bool:
         # A long step's rise is usually undone by the short ones after it, so the chain goes on.
-        return reference.accepts_move(move) or (LINK and move.end.f < reference.highest and not (LINK == 2 and self.shrunk))
+        return move.end.f < reference.highest or reference.accepts_move(move)
 
     def shrink(self, move: Move) -> None:
         self.shrunk = True

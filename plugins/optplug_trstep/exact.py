@@ -101,7 +101,7 @@ class Factorable(ABC):
                     loss = 0.5 * shift * radius * radius
                     if curvature < -tiny:
                         step, loss = _hard_case(step, z, radius, shift, curvature)
-                    elif shift <= 4 * max(tiny, low):  # singular: the null space gains nothing
+                    elif shift <= 4 * tiny:  # singular: the null space gains nothing
                         return step
                     if loss <= SLACK * step.predicted:
                         return step

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator
 
-from optplug import Matrix, Point, Problem
+from optplug import Matrix, Point, Problem, Vector
 from optplug_trstep.curvature import Curvature
 from optplug_trstep.dense import Dense
 from optplug_trstep.options import Options
@@ -54,18 +55,29 @@ class SecondDerivatives:
         self.problem, self.options, self.radius = problem, options, radius
         self.forcing = Forcing(start)
         self.substitute: Model | None = None
+        self.substituted = False
         self.factoriser: Factoriser | None = None
         #: The number of entries when the pattern was last judged.
         self.judged = -1
 
     def at(self, point: Point) -> Curvature:
-        B = self._exact(point)
-        if B is not None:
+        if not self.substituted:  # its pairs would be stale by the time it is needed again
             self.substitute = None
-            return B
+        self.substituted = False
+        return self._exact(point) or self._stand_in(point)
+
+    def _stand_in(self, point: Point) -> Curvature:
         if self.substitute is None:
             self.substitute = quasi_newton(self.options.memory, point, self.radius)
+        self.substituted = True
         return self.substitute.at(point)
+
+    def _operator(self, product: Callable[[Vector], Any], point: Point) -> Curvature:
+        def times(v: Vector) -> Vector:
+            Bv = np.asarray(product(v), float)
+            return Bv if math.isfinite(blas.dasum(Bv)) else self._stand_in(point).times(v)
+
+        return self.forcing.operator(times, point)
 
     def learn(self, point: Point, trial: Point) -> None:
         if self.substitute is not None:
@@ -75,10 +87,10 @@ class SecondDerivatives:
         problem, x = self.problem, point.x
         H = problem.hessian(x)
         if H is None:
-            return self.forcing.operator(lambda v: problem.hessian_product(x, v), point)
+            return self._operator(lambda v: problem.hessian_product(x, v), point)
         if type(H) is not np.ndarray:
             if isinstance(H, LinearOperator):
-                return self.forcing.operator(lambda v: np.asarray(H @ v, float), point)
+                return self._operator(H.matvec, point)
             if problem.n > SMALL:
                 return self._sparse(H, point)
             H = H.toarray()

@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import BFGS, SR1, minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
+from scipy.sparse.linalg import aslinearoperator
+
+import optplug
+
+FORMS = {
+    "dense": lambda H: {"hess": lambda x: H(x).toarray()},
+    "sparse": lambda H: {"hess": H},
+    "operator": lambda H: {"hess": lambda x: aslinearoperator(H(x))},
+    "product": lambda H: {"hessp": lambda x, v: H(x) @ v},
+}
+
+
+def solve(f=rosen, x0=(-1.2, 1, 0.5), jac=rosen_der, **arguments):
+    return minimize(f, x0, jac=jac, method=optplug.trstep, **arguments)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"hess": rosen_hess},
+        {"hess": lambda x: sparse.coo_matrix(rosen_hess(x))},
+        {"hess": lambda x: aslinearoperator(rosen_hess(x))},
+        {"hessp": rosen_hess_prod},
+        {"hess": "2-point"},
+        {"hess": BFGS()},
+        {"hess": SR1()},
+        {"hess": BFGS(), "jac": None},
+        {"options": {"memory": 4}},
+    ],
+)
+@pytest.mark.parametrize("bounds", [None, [(-2, 2)] * 3])
+def test_every_kind_of_second_derivative_solves_rosenbrock(given, bounds):
+    result = solve(bounds=bounds, **given)
+    assert result.success
+    assert result.x == pytest.approx(np.ones(3), abs=1e-6)
+
+
+def test_a_users_update_is_used_but_not_changed():
+    updates = []
+
+    class Counted(SR1):
+        def update(self, s, y):
+            updates.append(s)
+            super().update(s, y)
+
+    strategy = Counted()
+    solve(hess=strategy)
+    assert updates and strategy.B is None
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("options", [{}, {"gtol": 1e-8}])
+@pytest.mark.parametrize(("n", "bounds"), [(3, None), (3, (0, 2)), (3, (-2, 0)), (400, None)])
+def test_a_start_on_a_saddle_is_left(form, options, n, bounds):
+    """Every variable but the last starts at its minimum, and the gradient is exactly zero."""
+    well = np.arange(n) == n - 1
+    result = solve(
+        lambda x: np.sum((x * x - 1) ** 2, where=well) + np.sum(x * x, where=~well),
+        np.zeros(n),
+        lambda x: np.where(well, 4 * x * (x * x - 1), 2 * x),
+        bounds=bounds and [bounds] * n,
+        options=options,
+        **FORMS[form](lambda x: sparse.diags_array(np.where(well, 12 * x * x - 4, 2.0)).tocsr()),
+    )
+    assert result.success
+    assert abs(result.x) == pytest.approx(well * 1.0, abs=1e-6)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_singular_hessian_does_not_send_x_along_its_null_space(form):
+    result = solve(
+        lambda x: (x.sum() - 2) ** 2,
+        [103.0, -97.0],
+        lambda x: np.full(2, 2 * (x.sum() - 2)),
+        **FORMS[form](lambda x: sparse.csr_array(np.full((2, 2), 2.0))),
+    )
+    assert result.success
+    assert result.x.sum() == pytest.approx(2) and result.x == pytest.approx([101, -99], abs=5)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("undefined", [lambda x: -1 < x[0] < 0, lambda x: True])
+def test_an_undefined_hessian_is_survived(form, undefined):
+    def hessian(x):
+        return sparse.csr_array(rosen_hess(x) * (np.nan if undefined(x) else 1))
+
+    result = solve(**FORMS[form](hessian))
+    assert result.success and result.nit < 200
+    assert result.x == pytest.approx(np.ones(3), abs=1e-6)
+
+
+def test_a_hessian_of_the_wrong_shape_is_named():
+    with pytest.raises(ValueError, match=r"Hessian has shape \(2, 2\).*\(3, 3\)"):
+        solve(hess=lambda x: np.eye(2))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_far_minimiser_costs_few_steps(form):
+    result = solve(
+        lambda x: np.sum((x - 1e8) ** 2),
+        [0.0, 0.0],
+        lambda x: 2 * (x - 1e8),
+        **FORMS[form](lambda x: 2 * sparse.eye_array(2, format="csr")),
+    )
+    assert result.success and result.nit < 40
+    assert result.x == pytest.approx([1e8, 1e8])
+
+
+def test_newtons_short_steps_on_a_quartic_are_extended():
+    """Plain Newton shrinks the error by a third each time, and would need 16 iterations."""
+    result = solve(
+        lambda x: np.sum((x - 50) ** 4),
+        [51.0, 52.0],
+        lambda x: 4 * (x - 50) ** 3,
+        hess=lambda x: np.diag(12 * (x - 50) ** 2),
+        options={"gtol": 1e-7},
+    )
+    assert result.success and result.nit <= 2
+
+
+def test_a_large_sparse_problem_with_bounds_meets_its_planted_answer():
+    n = 2000
+    A = sparse.diags_array([-1.0, 2.01, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+    wave = np.sin(np.arange(n) / 20)
+    answer = np.maximum(wave, 0)
+    b = A @ answer + answer**3 - np.maximum(-wave, 0)
+    result = solve(
+        lambda x: x @ (A @ x / 2 - b) + np.sum(x**4) / 4,
+        np.ones(n),
+        lambda x: A @ x - b + x**3,
+        hess=lambda x: A + sparse.diags_array(3 * x * x),
+        bounds=[(0, None)] * n,
+    )
+    assert result.success and result.nit < 25
+    assert result.x == pytest.approx(answer, abs=1e-7)
+
+
+def test_pyomo_gives_its_exact_hessian():
+    import pyomo.environ as pyo
+
+    import optplug.pyomo  # noqa: F401
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(200), bounds=(None, 1), initialize=0)
+    model.cost = pyo.Objective(expr=sum(pyo.exp(x) - (1 + i) * x for i, x in model.x.items()))
+    results = pyo.SolverFactory("optplug.trstep").solve(model, options={"maxiter": 12})
+    assert pyo.check_optimal_termination(results)
+    assert [model.x[i].value for i in range(3)] == pytest.approx([0, np.log(2), 1], abs=1e-7)
