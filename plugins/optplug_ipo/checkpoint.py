@@ -43,22 +43,31 @@ class Checkpoint:
     def __init__(self, problem: Problem, options: IpoOptions, search: Search) -> None:
         self._path, self._search = Path(options.checkpoint), search
         self._identity = _identity(problem, options)
-        self._due, self._marked = 0.0, ""
+        self._due = 0.0
+        #: The rows at two fixed places. Violations alone would not show that a row was relaxed.
+        box = search.box
+        places = box.x0, box.outward(0.7 * np.cos(np.arange(1.0, box.n + 1))[None])[0]
+        self._rows = np.concatenate([problem.point(x).rows for x in places])
 
-    def resume(self, measure: Callable[[Vector], tuple[Vector, Vector]] | None = None) -> None:
-        """Load the file, or else create it. `measure` gives values and violations, to compare."""
+    def resume(self, values: Callable[[Vector], Vector] | None = None) -> None:
+        """Load the file, or else create it. `values` is the objective, to compare with it."""
         if not self._path.exists():
             self.save()
             return
         search, limit, state = self._search, self._search.plan.limit, self._read()
         if differing := [k for k, v in self._identity.items() if state["identity"].get(k) != v]:
             raise self._refusal(f"belongs to a search with other {' and '.join(differing)}")
+        if not np.allclose(state["rows"], self._rows, AGREEMENT, 0, equal_nan=True):
+            raise self._refusal("belongs to a search with other constraints")
         for name in Search.KEPT:
             setattr(search, name, state[name])
         search.rng.bit_generator.state, search.rows.scale = state["generator"], state["scale"]
-        known = (search.first, search.best) if measure and search.first else ()
-        if measure and not all(_agrees(ball, measure) for ball in known if ball):
-            raise self._refusal("belongs to a problem with another objective or other constraints")
+        if (
+            values
+            and search.first
+            and not all(_agrees(b, values) for b in (search.first, search.best))
+        ):
+            raise self._refusal("belongs to a problem with another objective")
         search.allow(limit)
 
     def save_if_due(self) -> None:
@@ -69,7 +78,7 @@ class Checkpoint:
         started, search = time.perf_counter(), self._search
         state = {name: getattr(search, name) for name in Search.KEPT}
         state |= {"generator": search.rng.bit_generator.state, "scale": search.rows.scale}
-        body = json.dumps(state | {"identity": self._identity}, default=_encode)
+        body = json.dumps(state | {"identity": self._identity, "rows": self._rows}, default=_encode)
         head = {"format": FORMAT, "version": VERSION, "sha256": _digest(body.encode())}
         atomic_write(self._path, f"{json.dumps(head)}\n{body}\n")
         self._due = started + PAUSE * (time.perf_counter() - started)
@@ -88,7 +97,8 @@ class Checkpoint:
             raise self._refusal("is damaged")
         try:
             state = json.loads(body, object_hook=_decode)
-            return {name: state[name] for name in (*Search.KEPT, "generator", "scale", "identity")}
+            names = (*Search.KEPT, "generator", "scale", "identity", "rows")
+            return {name: state[name] for name in names}
         except (ValueError, KeyError, TypeError):
             raise self._refusal("is damaged") from None
 
@@ -99,13 +109,11 @@ class Checkpoint:
         )
 
 
-def _agrees(ball: Ball, measure: Callable[[Vector], tuple[Vector, Vector]]) -> bool:
-    (f,), (v,) = measure(ball.x[None])
-    if not math.isclose(v, ball.v, rel_tol=1e-6, abs_tol=1e-6):
-        return False
+def _agrees(ball: Ball, objective: Callable[[Vector], Vector]) -> bool:
+    f = objective(ball.x[None])[0]
     if math.isclose(f, ball.f, rel_tol=AGREEMENT):
         return True
-    values = np.append(measure(np.tile(ball.x, (SAMPLES, 1)))[0], f)
+    values = np.append(objective(np.tile(ball.x, (SAMPLES, 1))), f)
     # The stored value is the luckiest of thousands, so it may lie well outside these few.
     return bool(abs(values.mean() - ball.f) <= 10 * np.ptp(values))
 

@@ -52,7 +52,7 @@ class Compass(Round):
         self.steps = np.maximum(self.steps, box.cell)
         usable = (self.steps > self.finest) | (box.cell > 0)
         self.live = np.flatnonzero(usable if better.any() else usable & (self.steps < tried))
-        self.done = not self.live.size and (not live.size or np.count_nonzero(box.cell) < 2)
+        self.done = not self.live.size and (not live.size or int(np.count_nonzero(box.cell)) < 2)
 
 
 def _pairs(box: Box, rng: np.random.Generator) -> Vector:

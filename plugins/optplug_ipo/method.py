@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from optplug import Point, Problem, State, Status, Stop, Vector
+from optplug import Point, Problem, State, Status, Stop
 from optplug.numerics.restoration import restore
 from optplug_ipo.checkpoint import Checkpoint
 from optplug_ipo.options import IpoOptions
@@ -35,9 +35,9 @@ def iterate(problem: Problem, options: IpoOptions) -> Generator[State, None, Sto
                     if options.maxiter is None:  # under that limit, a polish counts as one
                         yield run.state()
             else:
-                run.population = search.ask()
-                run.values, violations = run.measure(run.population)
-                search.tell(run.values, violations)
+                points = search.ask()
+                run.population, run.values = points, problem.values(points)
+                search.tell(run.values, search.rows.violations(points))
             run.after_generation()
             yield run.state()
     except KeyboardInterrupt:
@@ -52,14 +52,11 @@ class _Run:
         self.checkpoint = self.save = None
         if options.checkpoint is not None:
             self.checkpoint = Checkpoint(problem, options, search)
-            self.checkpoint.resume(self.measure)
+            self.checkpoint.resume(problem.values)
             self.save = self.checkpoint.save_if_due
         self.best = search.best
         self.shown: tuple[Ball, Point] | None = None
         self.population, self.values = self.best.x[None], np.array([self.best.f])
-
-    def measure(self, points: Vector) -> tuple[Vector, Vector]:
-        return self.problem.values(points), self.search.rows.violations(points)
 
     def after_generation(self) -> None:
         self.best = self.search.best

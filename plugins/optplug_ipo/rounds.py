@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optplug import Vector
 from optplug_ipo.box import Box
@@ -46,11 +47,11 @@ class Heights(NamedTuple):
     def excess(self) -> Vector:
         return np.where(self.v > self.slack, self.v, 0.0) if self.slack else self.v
 
-    def order(self) -> Vector:
+    def order(self) -> NDArray[np.intp]:
         """Return the indices from best to worst: feasible balls by value, then by violation."""
         return np.lexsort((self.f, self.excess))
 
-    def beats(self, other: Heights) -> Vector:
+    def beats(self, other: Heights) -> NDArray[np.bool_]:
         ours, theirs = self.excess, other.excess
         return (ours < theirs) | ((ours == theirs) & (self.f < other.f))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optplug import Vector
 from optplug.numerics import kernel
@@ -20,14 +21,13 @@ def acceleration(x: Vector, f: Vector, others: int | None = None) -> Vector:
     """
     order = np.argsort(f, kind="stable")
     stride = 1 if others is None else max(1, math.ceil((f.size - 1) / others))
+    flat = _over_lower(x[order].ravel(), _tiled(f[order], x), x.shape[1], stride)
     a = np.empty_like(x)
-    a[order] = _over_lower(x[order].ravel(), _tiled(f[order], x), x.shape[1], stride).reshape(
-        x.shape
-    )
+    a[order] = flat.reshape(x.shape)
     return a
 
 
-def local_acceleration(x: Vector, f: Vector, neighbours: Vector) -> Vector:
+def local_acceleration(x: Vector, f: Vector, neighbours: NDArray[np.intp]) -> Vector:
     """Like `acceleration`, where ball i sees only the balls ``neighbours[i]``."""
     a = np.zeros(x.size)
     for j in neighbours.T:

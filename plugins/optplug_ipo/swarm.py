@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optplug import Vector
 from optplug_ipo.box import Box
@@ -103,7 +104,7 @@ class Swarm(Round):
         self.done = bool(np.abs(self.u - self.u[0]).max() < COLLAPSED)
         self.done |= self.spent > 10 * self.size and Heights(self.f, self.v).is_level()
 
-    def _learn(self, improved: Vector) -> None:
+    def _learn(self, improved: NDArray[np.bool_]) -> None:
         for frame, used in enumerate((~self.turned, self.turned)):
             if not (tries := np.count_nonzero(used)):
                 continue

@@ -24,7 +24,7 @@ def solve(_: Any, trial: Trial) -> Answer:
         time.sleep(SECONDS)
         return rastrigin(x)
 
-    options = {"maxfev": EVALUATIONS, "seed": 0} | trial.options
+    options: dict[str, Any] = {"maxfev": EVALUATIONS, "seed": 0} | trial.options
     result = optplug.solve(optplug.Problem(slow, np.full(N, 4.0), -5, 5), trial.name, **options)
     return Answer(result.x, False, measures={"wall_seconds": result.seconds, "nfev": result.nfev})
 

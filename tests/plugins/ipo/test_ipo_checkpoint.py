@@ -111,6 +111,15 @@ def test_a_damaged_checkpoint_is_refused_and_left(damage, words, tmp_path):
     assert path.read_bytes() == broken and len(list(tmp_path.iterdir())) == 1
 
 
+def test_a_relaxed_constraint_makes_another_problem(tmp_path):
+    def within(radius):
+        return optplug.NonlinearRows(lambda x: [x @ x - radius**2], [-np.inf], [0.0])
+
+    run(checkpoint=tmp_path / "c", rows=within(8), maxfev=20)
+    with pytest.raises(ValueError, match="other constraints"):
+        run(checkpoint=tmp_path / "c", rows=within(9))
+
+
 def test_a_missing_folder_is_found_before_any_evaluation(tmp_path):
     with pytest.raises(FileNotFoundError):
         run(dying(0, []), checkpoint=tmp_path / "no" / "c")
