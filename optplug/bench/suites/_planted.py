@@ -2,7 +2,7 @@
 
 Each is made in plain variables d, with its minimum 0 at d = 0: the objective's slope there is
 the sum of the active rows' and bounds' normals, each times a chosen multiplier. The feasible set
-is convex, and the objective has no other local minimum. A solver sees ``x = scale·(d + shift)``.
+is convex, and the objective has no higher local minimum. A solver sees ``x = scale·(d + shift)``.
 """
 
 from __future__ import annotations
@@ -15,21 +15,16 @@ import numpy as np
 
 from optplug import Vector
 
-KINDS = (
-    "unconstrained",
-    "bounded",
-    "lp",
-    "qp",
-    "nonlinear",
-    "degenerate",
-    "thin",
-    "infeasible",
-    "unbounded",
-)
+_NO_ROWS = ("unconstrained", "bounded")
+#: These have any objective and any rows, with redundant, nearly opposed or opposed rows added.
+_AWKWARD = ("degenerate", "thin", "infeasible")
+#: These are the plainer kinds in turn: from far away, from close by, and with 40 variables.
+_TWISTS = ("far", "near", "large")
+KINDS = (*_NO_ROWS, "saddle", "lp", "qp", "nonlinear", *_AWKWARD, "unbounded", *_TWISTS)
 #: An answer may be this far off, beside each variable's size: 100 times the default `tol`.
 TOLERANCE = 1e-6
 
-#: Functions with a single minimum, 0 at 0, and their two derivatives. `m` is NumPy or Pyomo.
+#: Functions whose least value is 0 at 0, and their two derivatives. `m` is NumPy or Pyomo.
 SHAPES: dict[str, tuple[Any, Any, Any]] = {
     "square": (lambda t, m: t**2 / 2, lambda t: t, np.ones_like),
     "quartic": (lambda t, m: t**4 / 4, lambda t: t**3, lambda t: 3 * t**2),
@@ -44,6 +39,12 @@ SHAPES: dict[str, tuple[Any, Any, Any]] = {
         lambda t, m: m.log(1 + t**2) / 2,
         lambda t: t / (1 + t**2),
         lambda t: (1 - t**2) / (1 + t**2) ** 2,
+    ),
+    # A second minimum, as low, at 2, and a maximum at 1.
+    "wells": (
+        lambda t, m: (t * (t - 2)) ** 2 / 8,
+        lambda t: t * (t - 1) * (t - 2) / 2,
+        lambda t: 1.5 * (t - 1) ** 2 - 0.5,
     ),
 }
 
@@ -149,11 +150,16 @@ class Planted:
 def plant(kind: str, seed: int) -> Planted:
     """The problem of that kind and number."""
     rng = np.random.default_rng([zlib.crc32(kind.encode()), seed])
-    n = int(rng.integers(1 if kind in KINDS[:2] else 2, 7))
+    twist = kind
+    if kind in _TWISTS:
+        kind = str(rng.choice([*_NO_ROWS, "qp", "lp" if twist == "large" else "nonlinear"]))
+    elif kind == "saddle":
+        kind = "unconstrained"
+    n = 40 if twist == "large" else int(rng.integers(1 if kind in _NO_ROWS else 2, 7))
     problem = _objective(rng, kind, n)
     if kind != "unconstrained":
         _add_bounds(rng, problem)
-    if kind not in KINDS[:2]:
+    if kind not in _NO_ROWS:
         _add_rows(rng, problem)
     if kind == "unbounded":
         _open_ray(rng, problem)
@@ -161,16 +167,32 @@ def plant(kind: str, seed: int) -> Planted:
         problem.slope += row.multiplier * row.a
         row.weight = 10 ** rng.uniform(-6, 6) if seed % 3 == 0 else 1.0
         row.constant = float(row.a @ problem.shift) if row.is_linear else rng.choice([0.0, 3.0])
+    _apply_twist(rng, problem, twist)
     problem.start = np.clip(problem.start, problem.lower, problem.upper)
     return problem
+
+
+def _apply_twist(rng: np.random.Generator, problem: Planted, twist: str) -> None:
+    n = problem.start.size
+    if twist == "saddle":  # descent alone never leaves the ridge that the start is on
+        problem.shape, problem.Q = "wells", np.eye(n)
+        problem.start[rng.integers(n)] = 1.0
+    elif twist == "far":
+        steep = problem.shape == "exponential" or any(row.warped for row in problem.rows)
+        problem.start = rng.normal(size=n) * (10 if steep else 10 ** rng.uniform(2, 6))
+    elif twist == "near":
+        problem.start = rng.normal(size=n) * 10 ** rng.uniform(-3, -1)
+    elif twist == "large":
+        problem.derivatives = max(problem.derivatives, 1)
+        problem.opaque = False
 
 
 def _objective(rng: np.random.Generator, kind: str, n: int) -> Planted:
     shapes = {"unconstrained": 5, "lp": 1, "qp": 1, "unbounded": 1}.get(kind, 4)
     shape = list(SHAPES)[rng.integers(shapes) if rng.random() < 0.7 else 0]
-    condition = rng.choice([1, 2, 4, 8 if kind in KINDS[:2] else 6])
+    condition = rng.choice([1, 2, 4, 8 if kind in _NO_ROWS else 6])
     stiffness = np.logspace(0, condition, n)
-    if kind in ("lp", "unbounded") or (kind in KINDS[5:] and rng.random() < 0.3):
+    if kind in ("lp", "unbounded") or (kind in _AWKWARD and rng.random() < 0.3):
         stiffness[:] = 0.0
     Q = np.linalg.qr(rng.normal(size=(n, n)))[0] if rng.random() < 0.7 else np.eye(n)
     scale = 10 ** rng.uniform(-8, 8, rng.choice([1, n])) if rng.random() < 0.67 else 1.0
@@ -213,7 +235,7 @@ def _add_bounds(rng: np.random.Generator, problem: Planted) -> None:
 
 def _add_rows(rng: np.random.Generator, problem: Planted) -> None:
     kind, n, rows = problem.kind, problem.start.size, problem.rows
-    curved = kind == "nonlinear" or (kind in KINDS[5:8] and rng.random() < 0.4)
+    curved = kind == "nonlinear" or (kind in _AWKWARD and rng.random() < 0.4)
     spare = n - int(((problem.lower == 0) | (problem.upper == 0)).sum())
     for k in range(rng.integers(1, n + 2)):
         a = rng.normal(size=n) * ((rng.random(n) < 0.7) | (np.arange(n) == rng.integers(n)))

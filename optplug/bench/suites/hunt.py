@@ -18,12 +18,13 @@ from optplug.bench import Answer, Suite, Table, Trial
 from optplug.bench.records import Record
 from optplug.bench.suites._planted import KINDS, Planted, Row, plant
 
-#: Cases of each kind: 1,020 in all. Most go where a success can be wrong in the most ways.
-COUNTS = dict.fromkeys(KINDS, 120) | {
-    "unconstrained": 165,
-    "bounded": 165,
+#: Cases of each kind: 1,010 in all. Most go where a success can be wrong in the most ways.
+COUNTS = dict.fromkeys(KINDS, 90) | {
+    "saddle": 40,
     "infeasible": 60,
     "unbounded": 30,
+    "near": 120,
+    "large": 40,
 }
 #: Limits that keep a run short. A run that meets one is unsolved, never a false success.
 BUDGET = {"maxiter": 1000, "maxfev": 10_000}
