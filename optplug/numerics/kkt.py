@@ -6,20 +6,20 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from optplug.arrays import Matrix, Vector
+from optplug.numerics.kkt_compressed import Compressed
 from optplug.numerics.kkt_dense import DenseFactor
 
 if TYPE_CHECKING:
     from optplug.numerics.kkt_sparse import SparseFactor
 
-__all__ = ["Inertia", "KKTSystem"]
+__all__ = ["Compressed", "Inertia", "KKTSystem"]
 
 #: Up to this order LAPACK's pivoting, which an indefinite matrix needs, costs under a millisecond.
 SMALL = 300
 #: A quasi-definite matrix needs no pivoting, so LAPACK only saves the time of finding an ordering.
-TINY = 24
+TINY = 40
 #: With this share of its entries present, a matrix has a full factor.
 CROWDED = 0.4
 #: By default, refinement ends at this residual relative to the right-hand side.
@@ -45,9 +45,9 @@ class KKTSystem:
 
     Parameters
     ----------
-    H : (n, n) array, CSR array or None
+    H : (n, n) array, sparse array, Compressed or None
         Symmetric, with both triangles.
-    J : (m, n) array or CSR array
+    J : (m, n) array, sparse array or Compressed
         It may have no rows.
     convex : bool
         A promise that ``H + diag(primal)`` is positive definite. A pivot that rounding has robbed
@@ -72,6 +72,7 @@ class KKTSystem:
         self.error = 0.0
         self._check_shapes(H, J)
         order = self.n + self.m
+        self._no_ridge = np.zeros(order)
         self._factor: DenseFactor | SparseFactor
         if order <= (TINY if convex else SMALL) or _count(H) + 2 * _count(J) > CROWDED * order**2:
             self._factor = DenseFactor(H, J)
@@ -100,8 +101,8 @@ class KKTSystem:
         """
         shift = np.empty(self.n + self.m)
         shift[: self.n] = primal
-        shift[self.n :] = -dual
-        positive, negative = self._factor.factor(shift, ridge)
+        np.negative(dual, out=shift[self.n :])
+        positive, negative = self._factor.factor(shift, self._no_ridge if ridge is None else ridge)
         return Inertia(positive, negative, shift.size - positive - negative)
 
     def solve(self, rhs: Vector, allowed: Vector | float | None = None) -> Vector:
@@ -152,10 +153,7 @@ class KKTSystem:
             stalled = k >= PATIENCE - 1 and sizes[-1] > 0.25 * sizes[-1 - PATIENCE]
             if stalled or np.abs(rest).max() <= 1:
                 break
-        self.rounds += k + 1
         return correction
-
-    rounds = 0
 
     def _check_shapes(self, H: Matrix | None, J: Matrix) -> None:
         n, m = self.n, self.m
@@ -169,4 +167,6 @@ class KKTSystem:
 def _count(matrix: Matrix | None) -> int:
     if matrix is None:
         return 0
-    return int(matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix))
+    if isinstance(matrix, np.ndarray):
+        return int(np.count_nonzero(matrix))
+    return int(matrix.data.size if isinstance(matrix, Compressed) else matrix.nnz)

@@ -30,14 +30,13 @@ class DenseFactor:
         self.unshifted = self.diagonal.copy()
         self.unshifted[n:] = 0.0
 
-    def factor(self, shift: Vector, ridge: Vector | None) -> tuple[int, int]:
-        """Factor the matrix plus ``diag(shift)``; count the positive and negative eigenvalues."""
+    def factor(self, shift: Vector, ridge: Vector) -> tuple[int, int]:
+        """Factor the matrix plus both diagonals; count the positive and negative eigenvalues."""
         if not shift.size:
             return 0, 0
         np.add(self.unshifted, shift, out=self.diagonal)
         lifted = self.matrix.copy(order="F")
-        if ridge is not None:
-            lifted.T.reshape(-1)[:: shift.size + 1] += ridge
+        lifted.T.reshape(-1)[:: shift.size + 1] += ridge
         self.factors, self.swaps, _ = lapack.dsytrf(lifted, 1, BLOCK * shift.size, 1)
         positive = negative = paired = 0
         for pivot, swap in zip(self.factors.diagonal().tolist(), self.swaps.tolist(), strict=True):

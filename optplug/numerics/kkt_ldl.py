@@ -1,7 +1,8 @@
 """A compiled, left-looking ``LDLᵀ`` factorisation that updates by supernodes.
 
-A `matrix` is ``(starts, rows, values, diagonal)``, with its strict lower triangle by columns.
-`pattern` is that of L. D holds the pivots' reciprocals.
+A `matrix` is ``(order, starts, rows, values, diagonal)``: the elimination order, and in that order
+the strict lower triangle by columns and the diagonal. `factors` are L in the same form and the
+pivots' reciprocals. Results go into the caller's arrays, since returning one costs a microsecond.
 """
 
 from __future__ import annotations
@@ -16,20 +17,20 @@ from optplug.numerics import kernel
 #: A pivot below this share of the terms that were summed for it is rounding noise.
 NOISE = 4 * EPS
 #: What replaces such a pivot, as a share of those terms: enough that its column cannot blow up.
-MENDED = 1e3 * EPS
+MENDED = 1e-10
 _ONE, _TWO, _THREE, _FOUR = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
 
 
 @kernel(reorder=True)
-def factor(
-    matrix: Any, pattern: Any, plan: Any, signs: Vector, L: Vector, D: Vector
-) -> tuple[int, int]:
-    """Fill L and D; return the numbers of positive and negative pivots.
+def factor(matrix: Any, diagonals: Any, plan: Any, factors: Any) -> tuple[int, int]:
+    """Fill the matrix's diagonal and its factors; count the positive and negative pivots.
 
-    Where `signs` is not zero, it is the sign that the pivot must have.
+    `shift` joins the diagonal and `ridge` only the factors; both are in the caller's order. Where
+    `signs` is not zero, it is the sign that the pivot must have.
     """
-    Kp, Ki, Kx, diagonal = matrix
-    Lp, Li = pattern
+    order, Kp, Ki, Kx, diagonal = matrix
+    unshifted, shift, ridge, signs = diagonals
+    Lp, Li, L, D = factors
     starts, first, at, stop = plan
     column, block, pivots = np.empty(D.size), np.empty(D.size), np.empty(D.size)
     for j in range(D.size):
@@ -38,7 +39,9 @@ def factor(
     for j in range(D.size):
         for k in range(Kp[j], Kp[j + 1]):
             column[Ki[k]] = Kx[k]
-        pivot, terms = diagonal[j], abs(diagonal[j])
+        diagonal[j] = unshifted[j] + shift[order[j]]
+        pivot = diagonal[j] + ridge[order[j]]
+        terms = abs(pivot)
         for item in range(starts[j], starts[j + 1]):
             c, p = np.uint64(first[item]), np.uint64(at[item])
             end, below = min(np.uint64(stop[c]), np.uint64(j)), Lp[c + _ONE] - p - _ONE
@@ -81,10 +84,10 @@ def factor(
 
 
 @kernel
-def solve(pattern: Any, L: Vector, D: Vector, order: Any, rhs: Vector) -> Vector:
-    """Solve with the factor. `rhs` and the solution are in the caller's order."""
-    Lp, Li = pattern
-    work, x = np.empty(D.size), np.empty(D.size)
+def solve(factors: Any, order: Any, rhs: Vector, x: Vector) -> None:
+    """Solve for `x`. It and `rhs` are in the caller's order."""
+    Lp, Li, L, D = factors
+    work = np.empty(D.size)
     for j in range(D.size):
         work[j] = rhs[order[j]]
     for j in range(D.size):
@@ -97,18 +100,13 @@ def solve(pattern: Any, L: Vector, D: Vector, order: Any, rhs: Vector) -> Vector
         for k in range(Lp[j], Lp[j + _ONE]):
             value -= L[k] * work[Li[k]]
         x[order[j]] = work[j] = value
-    return x
 
 
 @kernel
-def residual(
-    matrix: Any, order: Any, rhs: Vector, x: Vector, allowed: Vector
-) -> tuple[Vector, float]:
-    """Return ``rhs − Kx``, and its largest entry in units of `allowed`."""
-    Kp, Ki, Kx, diagonal = matrix
-    rest, error = np.empty(x.size), 0.0
-    for j in range(x.size):
-        rest[j] = rhs[j]
+def subtract_product(matrix: Any, x: Vector, allowed: Vector, rest: Vector) -> float:
+    """Subtract ``Kx`` from `rest`; return the largest entry left, in units of `allowed`."""
+    order, Kp, Ki, Kx, diagonal = matrix
+    error = 0.0
     for j in range(x.size):
         own = order[j]
         value, total = x[own], rest[own] - diagonal[j] * x[own]
@@ -119,4 +117,4 @@ def residual(
         rest[own] = total
         if not abs(total) <= error * allowed[own]:
             error = abs(total) / allowed[own] if abs(total) < np.inf else np.inf
-    return rest, error
+    return error

@@ -36,7 +36,7 @@ ROUNDINGS = 4
 #: Newton's step may be this many tolerances long, since it bears the problem's conditioning.
 STEP = 100
 #: Huge multipliers on dependent rows cancel, and any residual is small beside their terms. Beyond
-#: the first of these multiples of the objective's terms they are refitted, beyond the second refused.
+#: these multiples of the objective's terms they are refitted, and then refused.
 SUSPECT, CANCELLING = 1e4, 1e7
 
 _INFEASIBLE = "The point is not feasible."
@@ -94,6 +94,11 @@ def _places(problem: Problem, point: Point, tol: float, blamed: list[Any]) -> It
     """
     x, unit, J = point.x, units(problem, point.x), Terms(_jacobian(problem, point))
     yield Place(problem, point, tol, unit, J)
+    if 0 < np.abs(x).max(initial=0.0) <= tol and not problem.x0.any():
+        origin = problem.point(problem.x0)  # if the answer is there too, nothing shows a scale
+        yield Place(
+            problem, origin, tol, units(problem, origin.x), Terms(_jacobian(problem, origin))
+        )
     target = snapped(problem, x, 10 * tol, unit)
     for _ in range(3):
         if (target == x).all():

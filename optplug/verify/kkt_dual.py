@@ -39,7 +39,8 @@ class Balance:
         size = np.abs(y)
         # Rounding in the other multipliers leaks into one that should be zero.
         leak = np.fmin(size.max(initial=0.0), (size @ place.terms) / place.terms)
-        self.terms = np.abs(self.g) + place.J.column_sizes(size + LEAK * leak * (y != 0))
+        self.leak = place.J.column_sizes(leak * (y != 0))
+        self.terms = np.abs(self.g) + place.J.column_sizes(size) + LEAK * self.leak
 
     def cancels(self, scale: float, times: float) -> bool:
         """Whether the multipliers' terms are over `times` the objective's, which add to `scale`."""

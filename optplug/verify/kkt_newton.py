@@ -11,6 +11,7 @@ from optplug.numerics.kkt import KKTSystem
 from optplug.verify.diagnosis import measure_noise
 from optplug.verify.kkt_curvature import Curvature
 from optplug.verify.kkt_dual import Balance
+from optplug.verify.kkt_primal import NEAR_ZERO
 
 #: A residual below this share of its terms is rounding, from which no step can be told.
 ROUNDING = 1e-13
@@ -40,9 +41,10 @@ def distance(balance: Balance, curvature: Curvature, terms: Vector, limit: float
     """
     place = balance.place
     active, miss = _active(balance)
-    miss[np.abs(miss) <= ROUNDING * place.terms] = 0.0
+    miss[np.abs(miss) <= ROUNDING * place.J.row_sizes(place.length)] = 0.0
     mend = miss.any()
-    descend = curvature.constant and (np.abs(balance.residual) > ROUNDING * terms).any()
+    rounding = ROUNDING * (terms + NEAR_ZERO * balance.leak)
+    descend = curvature.constant and (np.abs(balance.residual) > rounding).any()
     if not (mend or descend):
         return 0.0
     scale, H = place.length, None

@@ -7,50 +7,62 @@ from collections.abc import Generator
 import numpy as np
 
 from optplug import Options, Problem, State, Status, Stop
-from optplug_neural.quadratic.certificates import MARGIN, proves_infeasible
 from optplug_neural.quadratic.convexity import is_convex
-from optplug_neural.quadratic.elastic import elastic
+from optplug_neural.quadratic.elastic import least_violation
 from optplug_neural.quadratic.flow import End, follow
 from optplug_neural.quadratic.newton import Newton, Place
 from optplug_neural.quadratic.polish import polish
-from optplug_neural.quadratic.program import Program, T
+from optplug_neural.quadratic.program import Program
 from optplug_neural.quadratic.start import cold_start, given_start, smoothed
 
 __all__ = ["is_convex", "iterate"]
 
 #: The smoothing at a warm start: next to none for the polish, and at least this for the flow.
 SHARP, WARM = 1e-16, 1e-6
+#: A flow that stalls with its relative violation below this leaves no doubt about feasibility.
+FEASIBLE = 1e-12
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
-    """Follow the flow from the user's multipliers if there are any, and else from a cold start."""
+    """Follow the flow until the driver accepts a point, or the program proves to have none."""
     yield State(problem.evaluate(problem.x0), settled=False, violation=np.inf)
     program = Program(problem)
     if program.contradicted:
         return Stop(Status.INFEASIBLE)
-    newton, end = Newton(program), None
-    if (given := given_start(program)) is not None:
-        lead = given.slack - given.z
-        with np.errstate(all="ignore"):
-            exact = polish(newton, smoothed(program, given.u, lead, SHARP), lead < 0)
-        if exact is not None:
-            yield _state(program, exact, settled=True)
-        mu = min(max(given.primal, given.dual, given.mu, WARM), 1.0) * T["warm"]
-        end = yield from _states(newton, smoothed(program, given.u, lead, mu), options)
+    newton, tol = Newton(program), options.tol
+    end = yield from _from_given_start(newton, tol)
     if end is None or end.status is Status.STALLED:
-        end = yield from _states(newton, cold_start(newton), options)
-    if program.m and (end.status is not Status.STALLED or end.best.primal > MARGIN):
-        return (yield from _settle_feasibility(program, end, options))
-    return Stop(end.status, state=_state(program, end.best))
+        end = yield from _states(newton, cold_start(newton), tol)
+    if program.m and (end.status is not Status.STALLED or end.best.primal > FEASIBLE):
+        state, feasible = yield from least_violation(program)
+        if feasible is False or (end.status is Status.INFEASIBLE and not feasible):
+            return Stop(Status.INFEASIBLE, state=state or _state(program, end.best))
+        if feasible and end.status is Status.UNBOUNDED:
+            return Stop(Status.UNBOUNDED, state=state)
+    elif end.status is Status.UNBOUNDED:
+        return Stop(Status.UNBOUNDED)
+    again = yield from _states(newton, cold_start(newton, cautious=True), tol, together=True)
+    return Stop(state=_state(program, min(end.best, again.best, key=lambda place: place.error)))
 
 
-def _state(program: Program, here: Place, settled: bool = False) -> State:
-    point, y = program.restore(here.u)
-    return State(point, y, settled=settled, violation=here.primal, mu=here.mu)
+def _from_given_start(newton: Newton, tol: float) -> Generator[State, None, End | None]:
+    """Try the user's active set as it is; then smooth it as much as its residuals call for."""
+    program = newton.program
+    if (given := given_start(program)) is None:
+        return None
+    lead = given.slack - given.z
+    with np.errstate(all="ignore"):
+        exact = polish(newton, smoothed(program, given.u, lead, SHARP), lead < 0)
+    if exact is not None:
+        yield _state(program, exact, settled=True)
+    mu = min(max(given.residual, given.mu, WARM), 1.0)
+    return (yield from _states(newton, smoothed(program, given.u, lead, mu), tol))
 
 
-def _states(newton: Newton, start: Place, options: Options) -> Generator[State, None, End]:
-    places = follow(newton, start, options.tol)
+def _states(
+    newton: Newton, start: Place, tol: float, together: bool = False
+) -> Generator[State, None, End]:
+    places = follow(newton, start, tol, together)
     try:
         while True:
             yield _state(newton.program, *next(places))
@@ -58,24 +70,6 @@ def _states(newton: Newton, start: Place, options: Options) -> Generator[State, 
         return stop.value
 
 
-def _settle_feasibility(program: Program, end: End, options: Options) -> Generator[State, None, Stop]:
-    """Find the point of least violation. It shows which rows conflict, or starts a ray."""
-    relaxed = elastic(program)
-    newton, status = Newton(relaxed), end.status
-    state, least = _state(program, end.best), np.inf
-    for here, settled in follow(newton, cold_start(newton), options.tol):
-        point, y = relaxed.restore(here.u)
-        x = point.x[: program.n]
-        found = program.restore(np.concatenate([x, y]))[0]
-        if here.error < least or settled:
-            state, least = State(found, settled=False), here.error
-        yield State(found, settled=False)
-        if proves_infeasible(program, y, x):
-            status = Status.INFEASIBLE
-        if settled:
-            if status is Status.UNBOUNDED and point.f <= options.tol * (1 + np.abs(x).max()):
-                return Stop(status, state=state)
-            break
-    if status is Status.INFEASIBLE:
-        return Stop(status, state=state)
-    return Stop(state=_state(program, end.best))
+def _state(program: Program, here: Place, settled: bool = False) -> State:
+    point, y = program.restore(here.u)
+    return State(point, y, settled=settled, violation=here.primal, mu=here.mu)

@@ -8,12 +8,14 @@ from optplug import Status, Vector
 from optplug_neural.quadratic.newton import Place
 from optplug_neural.quadratic.program import Program
 
-#: A proof must rule out every point up to this many times as large as the present one.
+#: A proof must rule out every x, or every y, up to this many times as large as the present one.
 REACH = 1e6
 #: Its margin must be this share of its terms, which is far above their rounding.
 MARGIN = 1e-11
 #: Proofs are sought once a scaled x or y has drifted this far.
 ADRIFT = 1e5
+#: Curvature along a ray below this share of its diagonal terms is none.
+ROUNDING = 1e-15
 
 
 def diagnose(program: Program, before: Place, here: Place) -> Status | None:
@@ -22,7 +24,8 @@ def diagnose(program: Program, before: Place, here: Place) -> Status | None:
     if here.error < 0.5 * before.error or np.abs(u).max() < ADRIFT:
         return None
     du = u - before.u
-    if here.primal > 0.5 * before.primal and any(proves_infeasible(program, y[n:], u[:n]) for y in (u, du)):
+    stuck = here.primal > 0.5 * before.primal
+    if stuck and any(proves_infeasible(program, drift[n:], u[:n]) for drift in (u, du)):
         return Status.INFEASIBLE
     return Status.UNBOUNDED if proves_ray(program, du[:n], u[n:]) else None
 
@@ -31,7 +34,7 @@ def proves_infeasible(program: Program, y: Vector, x: Vector) -> bool:
     """Farkas's lemma: whether the rows, weighted by `y`, ask for more than the bounds can give."""
     n, lower, upper = program.n, program.lower, program.upper
     y = y * np.isfinite(np.where(y > 0, lower[n:], upper[n:]))
-    weights = np.concatenate([-(y @ program.A), y])
+    weights = np.concatenate([-(y @ program.matrices[1]), y])
     limits = np.where(weights > 0, lower, upper)
     far = np.copysign(REACH * (1 + np.abs(x).max()), limits)
     terms = weights * np.where(np.isfinite(limits), limits, far)
@@ -45,8 +48,9 @@ def proves_ray(program: Program, d: Vector, y: Vector) -> bool:
     fall = -float(program.q @ d)
     if not fall > MARGIN * float(np.abs(program.q) @ np.abs(d)):
         return False
-    if program.P is not None and d @ (program.P @ d) > 1e-15 * (d @ (d * program.P.diagonal())) + (fall / REACH**2) * np.abs(d).max():
+    P, A = program.matrices
+    if d @ (P @ d) > ROUNDING * (d @ (d * program.curvature)) + fall * np.abs(d).max() / REACH**3:
         return False
-    v = program.A @ d
+    v = A @ d
     blocked = np.abs(v) @ np.isfinite(np.where(v < 0, lower[n:], upper[n:]))
     return bool(REACH * blocked * (1 + np.abs(y).max(initial=0.0)) < fall)

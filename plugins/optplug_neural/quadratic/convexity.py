@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from optplug import Matrix
 from optplug.numerics.kkt import KKTSystem

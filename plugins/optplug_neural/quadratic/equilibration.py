@@ -12,8 +12,12 @@ import numpy as np
 from optplug import Vector
 from optplug.numerics import kernel
 
-SWEEPS, RUIZ = 6, 2
-ANCHOR = 0.05
+#: Sweeps that bring geometric means to 1, and then sweeps that bring the largest entries to 1.
+SWEEPS, RUIZ = 4, 2
+#: The weight of a limit or a cost in those means, beside 1 for an entry of A.
+ANCHOR = 0.3
+#: An entry that is this many bits below 1 matters little to its row, so its weight falls.
+SLIGHT = 4.0
 
 
 @kernel
@@ -34,77 +38,96 @@ def without_fixed(matrix: Any, keep_row: Any, keep_column: Any, x: Vector) -> tu
     return (new_starts, new_columns[:count], new_values[:count]), product
 
 
-@kernel
-def log_scales(
-    A: Any, logs: Vector, curvature: Vector, cost: Vector, limit: Vector, sweeps: int, ruiz: int, anchor: float, hub: float
+def log_units(
+    A: Any, logs: Vector, curvature: Vector, cost: Vector, limit: Vector
 ) -> tuple[Vector, float]:
-    """Return the binary logarithms of the units of the variables and rows, and of the objective."""
-    starts, columns, _ = A
-    n, size = cost.size, limit.size
-    unit, total, count = np.empty(size), np.empty(size), np.empty(size)
-    for j in range(size):
-        unit[j] = 0.0
-    value = 0.0
-    for sweep in range(sweeps + ruiz + 1):
-        # Scaling all the units alike leaves A as it is; the limits decide that factor.
-        shift, terms = 0.0, 1e-9
-        for j in range(size):
-            if abs(limit[j]) < np.inf:
-                shift, terms = shift + limit[j] - unit[j], terms + 1
-        shift /= terms
-        if terms < 1:
-            linear, square, linears, squares = 0.0, 0.0, 0, 0
-            for j in range(n):
-                if cost[j] > -np.inf:
-                    linear, linears = linear + cost[j] + unit[j], linears + 1
-                if curvature[j] > -np.inf:
-                    square, squares = square + curvature[j] + 2 * unit[j], squares + 1
-            shift = linear / linears - square / squares if linears and squares else 0.0
-        value, terms = 0.0, 1e-9
-        for j in range(size):
-            unit[j] += shift
-            if j < n and max(cost[j], curvature[j]) > -np.inf:
-                value, terms = value + max(cost[j], curvature[j] + unit[j]) + unit[j], terms + 1
-        value /= terms
-        if sweep == sweeps + ruiz:
-            break
-        for j in range(size):
-            total[j], count[j] = 0.0, 1e-9
-            if abs(limit[j]) < np.inf:
-                total[j], count[j] = anchor * (limit[j] - unit[j]), anchor
-            if j < n and cost[j] > -np.inf:
-                total[j] += anchor * (value - cost[j] - unit[j])
-                count[j] += anchor
-            if j < n and curvature[j] > -np.inf:
-                total[j] += anchor * 2 * (value - curvature[j] - 2 * unit[j])
-                count[j] += anchor * 4
-            if sweep >= sweeps:
-                total[j] = -np.inf
-        for i in range(n, size):
-            row = range(starts[i - n], starts[i - n + 1])
-            if sweep < sweeps:
-                for k in row:
-                    entry = logs[k] + unit[columns[k]] - unit[i]
-                    weight = 1.0 if entry > -hub else (hub / entry) ** 2
-                    total[i] += weight * entry
-                    count[i] += weight
+    """Return the logarithms of units for the variables and rows, and of one for the objective.
+
+    The arguments are the binary logarithms of the sizes of A's entries, P's diagonal, q and the
+    limits; infinite ones are absent. Each sweep is a Gauss–Seidel step towards making all of them
+    0 in the least-squares sense, whose solution does not depend on the user's units.
+    """
+    unit = np.zeros(limit.size)
+    for sweep in range(SWEEPS + RUIZ):
+        value = _level(curvature, cost, limit, unit)
+        if sweep < SWEEPS:
+            _average(A, logs, (curvature, cost, limit), value, unit)
+        else:
+            _ruiz(A, logs, unit)
+    return unit, _level(curvature, cost, limit, unit)
+
+
+@kernel
+def _level(curvature: Vector, cost: Vector, limit: Vector, unit: Vector) -> float:
+    """Scale all units alike, which A cannot decide; return the objective's unit.
+
+    The limits decide it or, without any, the distance at which P balances q.
+    """
+    shift = limits = linear = linears = square = squares = value = values = 0.0
+    for j in range(unit.size):
+        if limit[j] < np.inf:
+            shift, limits = shift + limit[j] - unit[j], limits + 1
+        if j < cost.size and cost[j] > -np.inf:
+            linear, linears = linear + cost[j] + unit[j], linears + 1
+        if j < cost.size and curvature[j] > -np.inf:
+            square, squares = square + curvature[j] + 2 * unit[j], squares + 1
+    if limits:
+        shift /= limits
+    elif linears and squares:
+        shift = linear / linears - square / squares
+    for j in range(unit.size):
+        unit[j] += shift
+        if j < cost.size and max(cost[j], curvature[j]) > -np.inf:
+            value, values = value + max(cost[j], curvature[j] + unit[j]) + unit[j], values + 1
+    return value / max(values, 1.0)
+
+
+@kernel
+def _average(A: Any, logs: Vector, anchors: Any, value: float, unit: Vector) -> None:
+    """Move each row's unit, and then each variable's, to the weighted mean of its terms."""
+    (starts, columns, _), (curvature, cost, limit) = A, anchors
+    n, total, count = cost.size, np.empty(unit.size), np.empty(unit.size)
+    for j in range(unit.size):
+        total[j], count[j] = 0.0, 1e-9
+        if limit[j] < np.inf:
+            total[j], count[j] = ANCHOR * (limit[j] - unit[j]), ANCHOR
+        if j < n and cost[j] > -np.inf:
+            total[j] += ANCHOR * (value - cost[j] - unit[j])
+            count[j] += ANCHOR
+        if j < n and curvature[j] > -np.inf:
+            total[j] += 2 * ANCHOR * (value - curvature[j] - 2 * unit[j])
+            count[j] += 4 * ANCHOR
+    for i in range(n, unit.size):
+        for of_row in (True, False):
+            for k in range(starts[i - n], starts[i - n + 1]):
+                entry = logs[k] + unit[columns[k]] - unit[i]
+                weight = 1.0 if entry > -SLIGHT else (SLIGHT / entry) ** 2
+                owner = i if of_row else columns[k]
+                total[owner] += weight * (entry if of_row else -entry)
+                count[owner] += weight
+            if of_row:
                 unit[i] += total[i] / count[i]
-                for k in row:
-                    entry = logs[k] + unit[columns[k]] - unit[i]
-                    weight = 1.0 if entry > -hub else (hub / entry) ** 2
-                    total[columns[k]] -= weight * entry
-                    count[columns[k]] += weight
-            elif len(row):
-                for k in row:
-                    entry = logs[k] + unit[columns[k]] - unit[i]
-                    total[i], total[columns[k]] = max(total[i], entry), max(total[columns[k]], entry)
-                unit[i] += 0.5 * total[i]
-        for j in range(n):
-            if sweep < sweeps:
-                unit[j] += total[j] / count[j]
-            elif total[j] > -np.inf:
-                unit[j] -= 0.5 * total[j]
-    return unit, value
+    for j in range(n):
+        unit[j] += total[j] / count[j]
+
+
+@kernel
+def _ruiz(A: Any, logs: Vector, unit: Vector) -> None:
+    """Divide each row and column by the square root of its largest entry."""
+    starts, columns, _ = A
+    n, largest = unit.size + 1 - starts.size, np.empty(unit.size)
+    for j in range(unit.size):
+        largest[j] = -np.inf
+    for i in range(n, unit.size):
+        for k in range(starts[i - n], starts[i - n + 1]):
+            entry = logs[k] + unit[columns[k]] - unit[i]
+            largest[i], largest[columns[k]] = (
+                max(largest[i], entry),
+                max(largest[columns[k]], entry),
+            )
+    for j in range(unit.size):
+        if largest[j] > -np.inf:
+            unit[j] += largest[j] * (-0.5 if j < n else 0.5)
 
 
 @kernel

@@ -11,9 +11,16 @@ import numpy as np
 from optplug import Status
 from optplug_neural.quadratic.certificates import diagnose
 from optplug_neural.quadratic.newton import Newton, Place
-from optplug_neural.quadratic.polish import polish
-from optplug_neural.quadratic.program import T
+from optplug_neural.quadratic.polish import Polisher
 from optplug_neural.quadratic.step import advance
+
+#: Steps without progress after which the flow is given up, before and after it meets the tolerance.
+PATIENCE, LAST_PATIENCE = 60, 6
+#: An unpolished point is checked once its error is this share of the tolerance. The check measures
+#: each residual against its own terms, which is stricter than the flow's measure.
+SETTLED = 1e-3
+#: An error that is still falling below this is on its way to underflow.
+EXHAUSTED = 1e-40
 
 
 class End(NamedTuple):
@@ -23,29 +30,42 @@ class End(NamedTuple):
     best: Place
 
 
-def follow(newton: Newton, here: Place, tol: float) -> Generator[tuple[Place, bool], None, End]:
+def follow(
+    newton: Newton, here: Place, tol: float, together: bool = False
+) -> Generator[tuple[Place, bool], None, End]:
     """Yield each point, and whether it is worth checking."""
-    best, idle, guess, tried = here, 0, None, math.inf
-    while idle < (T["pat2"] if best.error < tol else T["pat"]):
+    polisher, progress = Polisher(newton, tol), _Progress(here, tol)
+    while progress.goes_on():
         with np.errstate(all="ignore"):
-            before, here = here, advance(newton, here)
+            before, here = here, advance(newton, here, together)
             if here.error == math.inf:
                 break
-            exact = None
-            if here.error < T["pol"] or not here.s.size:
-                active = here.s * before.z < here.z * before.s  # s falls faster than z
-                steady = guess is not None and np.count_nonzero(active != guess) <= T["flip"]
-                due = here.error < 0.03 * min(tried, T["force"]) or (steady and here.error < 0.3 * tried)
-                if due or not here.s.size:
-                    exact, tried = polish(newton, here, active), here.error
-                guess = active
+            exact = polisher.consider(before, here)
             status = diagnose(newton.program, before, here)
         if exact is not None:
             yield exact, True
-            if T["verbose"]: print("REFUSED")
-        yield here, here.error < 1e-3 * tol
+        yield here, here.error < SETTLED * tol
         if status is not None:
             return End(status, here)
-        idle = 0 if here.error < 0.9 * best.error else idle + 1
-        best = here if here.error < best.error else best
-    return End(Status.STALLED, best)
+        progress.note(here)
+    return End(Status.STALLED, progress.best)
+
+
+class _Progress:
+    """The best point. The gap may rise for long while the residuals fall, which also counts."""
+
+    def __init__(self, start: Place, tol: float) -> None:
+        self.best, self.tol, self.residual, self.idle = start, tol, math.inf, 0
+
+    def note(self, here: Place) -> None:
+        self.idle += 1
+        falls = SETTLED * self.tol < here.residual < 0.5 * self.residual
+        if falls or here.error < 0.9 * self.best.error:
+            self.idle, self.residual = 0, min(self.residual, here.residual)
+        if here.error < self.best.error:
+            self.best = here
+
+    def goes_on(self) -> bool:
+        if self.best.error < EXHAUSTED:
+            return False
+        return self.idle < (LAST_PATIENCE if self.best.error < self.tol else PATIENCE)

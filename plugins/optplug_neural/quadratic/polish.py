@@ -8,50 +8,88 @@ import numpy as np
 
 from optplug import Vector
 from optplug_neural.quadratic.newton import Newton, Place
-from optplug_neural.quadratic.program import T
 
+#: Below this error the active limits are guessed at each step, and a guess that repeats is tried.
+NEAR = 1e-3
+#: A guess is corrected at most this often, and only if its equations could be met to `CONSISTENT`.
+GUESSES, CONSISTENT = 3, 1e-6
+#: The residuals at which the solves end, and at which their result is worth checking.
+EXACT, GOOD = 1e-15, 1e-9
+SOLVES = 12
+#: A scaled x or y below this is what the solves have left of a zero.
+ZERO = 1e-17
+#: A slack or a multiplier that is negative by this share of its terms shows a wrong guess.
+WRONG = 1e-12
+#: Equations whose scaled terms are smaller than this are measured against it.
 FLOOR = 1e-2
+#: Active limits are made this much stiffer than in the flow and the others this much softer, which
+#: sets how fast the solves converge. The wider range needs a ridge `LIFT` times as large.
+STIFFER, SOFTER, LIFT = 1e4, 1e2, 10.0
+
+
+class Polisher:
+    """Decides when a polish, which costs about as much as a step, is likely to succeed."""
+
+    def __init__(self, newton: Newton, tol: float) -> None:
+        self.newton, self.tol = newton, tol
+        self.guess: Vector | None = None
+        self.tried_at = math.inf
+
+    def consider(self, before: Place, here: Place) -> Place | None:
+        """Return the solution, if this step shows which limits are active."""
+        if here.error > NEAR and here.s.size:
+            return None
+        theta = here.z / here.s
+        active = theta * (theta * before.s / before.z) ** 3 > 1  # as it will be three steps on
+        steady = self.guess is not None and (active == self.guess).all()
+        self.guess = active
+        overdue = here.error < self.tol and here.mu <= 0.03 * self.tried_at
+        if not (overdue or (steady and here.mu <= 0.3 * self.tried_at) or not here.s.size):
+            return None
+        self.tried_at = here.mu
+        return polish(self.newton, here, active)
 
 
 def polish(newton: Newton, start: Place, active: Vector) -> Place | None:
     """Return the solution if the guess `active`, or a correction of it, proves right."""
     program = newton.program
     on_row, before = program.index >= program.n, math.inf
-    for _ in range(int(T["rounds"])):
+    for _ in range(GUESSES):
         here = _equilibrium(newton, start, active)
-        error, terms = max(here.primal, here.dual), here.terms[program.index]
-        enter = here.slack < -1e-12 * (np.abs(program.bound) + np.where(on_row, terms, FLOOR))
-        leave = here.z < -1e-12 * np.where(on_row, FLOOR, terms)
+        terms = here.terms[program.index]
+        enter = here.slack < -WRONG * (np.abs(program.bound) + np.where(on_row, terms, FLOOR))
+        leave = here.z < -WRONG * np.where(on_row, FLOOR, terms)
         wrong = np.where(active, leave, enter)
         count = np.count_nonzero(wrong)
-        if T["verbose"]:
-            print(f"   wrong {count} {leave.sum()} {here.primal:.1e} {here.dual:.1e}")
         if not count:
-            return here if error < T["accept"] else None
-        if count >= before or not error < T["sane"]:
+            here.u[np.abs(here.u) < ZERO] = 0.0
+            return here if here.residual < GOOD else None
+        if count >= before or here.residual > CONSISTENT:
             break
         active, before = active ^ wrong, count
     return None
 
 
 def _equilibrium(newton: Newton, start: Place, active: Vector) -> Place:
-    """Meet the active limits and drop the others, by the least change in the flow's own metric."""
+    """Meet the active limits and drop the others, by the least change in the flow's own metric.
+
+    On a degenerate problem that keeps the point inside the optimal set, which a vertex may not be.
+    """
     program = newton.program
     on_bound = active & (program.index < program.n)
     u, s, held = start.u.copy(), np.where(active, 0.0, np.inf), program.index[on_bound]
     u[held] = program.bound[on_bound]
     here, theta = Place(program, u, s, start.z * active, FLOOR), start.z / start.s
-    theta = np.where(active, np.maximum(theta, 1.0) * T["ka"], np.minimum(theta, 1.0) / T["ki"])
-    newton.factor(here, theta, T["pridge"])
-    error = math.inf
-    for _ in range(12):
-        allowed = here.terms * max(1e-14, 1e-2 * max(here.primal, here.dual))
+    theta = np.where(active, np.maximum(theta, 1.0) * STIFFER, np.minimum(theta, 1.0) / SOFTER)
+    newton.factor(here, theta, lift=LIFT)
+    last = math.inf
+    for _ in range(SOLVES):
+        allowed = here.terms * max(10 * EXACT, 1e-2 * here.residual)
         du, dz = newton.solve(here.rest, -here.slack * active, allowed)
         du[held] = 0.0
         there = Place(program, here.u + du, s, (here.z + dz) * active, FLOOR)
-        last, error = error, max(there.primal, there.dual)
-        if error < last and there.error < math.inf:
-            here = there
-        if not T["exact"] < error < 0.3 * last:
+        here = there if there.residual < last else here
+        if not EXACT < there.residual < 0.3 * last:
             break
+        last = there.residual
     return here

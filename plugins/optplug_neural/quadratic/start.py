@@ -7,24 +7,31 @@ import math
 import numpy as np
 
 from optplug import Vector
-from optplug_neural.quadratic.newton import Newton, Place
-from optplug_neural.quadratic.program import Program, T
+from optplug_neural.quadratic.newton import RIDGES, Newton, Place
+from optplug_neural.quadratic.program import Program
+
+#: A scaled limit further than this from the origin is likely a stand-in for none; it pulls less.
+FAR = 1e2
+#: 1/h for the first solve, and the least smoothing after it.
+FIRST_RATE, LEAST_MU = 1e-8, 1e-2
+#: A second try starts this much smoother, and so further inside the limits.
+CAUTION = 1e3
 
 
-def cold_start(newton: Newton) -> Place:
+def cold_start(newton: Newton, cautious: bool = False) -> Place:
     """Start from the minimum of the objective plus a quadratic pull towards each near limit."""
-    program = newton.program
+    program, newton.ridge = newton.program, RIDGES[0]
     none = np.zeros(program.index.size)
     origin = Place(program, np.zeros(program.n + program.m), none, none)
-    near = origin.slack <= T["far"]
-    newton.factor(origin, np.maximum(origin.slack / T["far"], 1.0) ** -2, 0.0, T["rho0"])
+    near = origin.slack <= FAR
+    newton.factor(origin, np.maximum(origin.slack / FAR, 1.0) ** -2, FIRST_RATE)
     u = newton.solve(origin.rest, -origin.slack * near, math.inf)[0]
     slack = Place(program, u, none, none).slack
     mu, pulled = 1.0, slack[near]
     if pulled.size:  # Mehrotra's shifts, for slacks `pulled` and multipliers `-pulled`
         s, z = pulled + max(-1.5 * pulled.min(), 0.0), max(1.5 * pulled.max(), 0.0) - pulled
-        mu = max(float(s @ z) / s.size, T["mu0"]) * T["z0"]
-    return smoothed(program, u, np.where(near, slack, np.abs(slack)), mu)
+        mu = max(float(s @ z) / s.size, LEAST_MU)
+    return smoothed(program, u, np.where(near, slack, np.abs(slack)), mu * CAUTION**cautious)
 
 
 def given_start(program: Program) -> Place | None:

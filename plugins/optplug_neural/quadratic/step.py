@@ -9,78 +9,111 @@ import numpy as np
 
 from optplug import Vector
 from optplug_neural.quadratic import vectors
-from optplug_neural.quadratic.newton import Newton, Place
-from optplug_neural.quadratic.program import T
+from optplug_neural.quadratic.newton import RIDGES, Newton, Place
+
+#: A linear solve may leave this share of the present residual, taken as at least `LAG` times the
+#: whole error and at least `LEAST`. One that leaves `POOR` times as much needs another ridge.
+FORCING, LAG, LEAST, POOR = 0.1, 1e-3, 1e-12, 5.0
+#: Above this error the predictor, which only chooses μ, is not worth refining.
+ROUGH = 1e-2
+#: sᵀz is held above this share of the residuals' worth, lest the flow stick to the wrong limits.
+HOLD = 1e-4
+#: Limits are relaxed, and one-sided variables drawn in, by this times μ. That keeps z and x below
+#: about its reciprocal where the feasible set has no interior or the optimal set has no end.
+DAMPING = 1e-5
+#: Up to this many centring corrections are tried on a step that is shorter than `LONG`.
+CORRECTIONS, LONG = 2, 0.8
+#: A step goes this share of the way to the boundary, rising to the second as the error falls.
+SHARE, LAST_SHARE = 0.995, 0.9999
 
 
 class Direction(NamedTuple):
-    """A step, how much of it keeps s and z positive, and ``sᵀz`` after that much."""
+    """A step, how much of it keeps s and z positive, ``sᵀz`` there, and its solve's error."""
 
     du: Vector
-    dz: Vector
     ds: Vector
+    dz: Vector
     primal: float
     dual: float
     product: float
+    error: float
 
     @property
     def reach(self) -> float:
         return min(self.primal, 1.0) + min(self.dual, 1.0)
 
 
-def advance(newton: Newton, here: Place) -> Place:
-    """Return the next point."""
-    program, s, z = newton.program, here.s, here.z
-    rest, miss, allowed = here.rest, s - here.slack, _allowed(here, program.n)
+def advance(newton: Newton, here: Place, together: bool) -> Place:
+    """Return the next point. If `together`, the primal and dual parts take one step length."""
+    step = _direction(newton, here)
+    if step.error > POOR:
+        step = _with_best_ridge(newton, here, step)
+    share = min(max(SHARE, 1 - math.sqrt(here.error)), LAST_SHARE)
+    primal, dual = min(1.0, share * step.primal), min(1.0, share * step.dual)
+    if together:
+        primal = dual = min(primal, dual)
+    vectors.arrive((here.u, here.s, here.z), step[:3], newton.n, primal, dual)
+    return Place(newton.program, *step[:3])
+
+
+def _direction(newton: Newton, here: Place) -> Direction:
+    """Predict with μ = 0, choose μ by how far that gets, and correct."""
+    s, z, rest, miss = here.s, here.z, here.rest, here.s - here.slack
+    allowed = _allowed(here, newton.n)
 
     def toward(change: Vector, allowed: Vector | float) -> Direction:
         """Remove the residuals, and add `change` to the products of s and z."""
         du, dz = newton.solve(rest, miss + change / z, allowed)
-        return Direction(du, dz, *vectors.slack_steps(s, z, change, dz))
+        ds = np.empty(s.size)
+        return Direction(
+            du, ds, dz, *vectors.slack_steps(s, z, change, dz, ds), newton.system.error
+        )
 
-    newton.factor(here, z / s, T["ridge"])
+    newton.factor(here, z / s)
     change = -s * z
-    step = toward(change, math.inf if s.size else allowed)
-    if here.mu > 0:
-        mu = here.mu * min(step.product / (here.mu * s.size), 1.0) ** 3
-        mu = max(mu, min(0.5 * here.mu, T["hold"] * here.worth / s.size))
-        miss -= T["kappa"] * mu
-        rest = rest - (T["kx"] * mu) * program.outward
-        change += mu - step.ds * step.dz
-        step = toward(change, allowed)
-        if newton.system.error > T["bad"]:
-            newton.factor(here, z / s, T["ridge2"])
-            step = toward(change, allowed)
-        for _ in range(int(T["gondzio"])):
-            if min(step.primal, step.dual) > T["good"]:
-                break
-            change = change + _centring(here, step, mu)
-            error, other = newton.system.error, toward(change, allowed)
-            if other.reach < 1.01 * step.reach or newton.system.error > 10 * max(error, 1.0):
-                break
-            step = other
-    share = min(max(T["tau"], 1 - math.sqrt(here.error)), 0.9999)
-    lengths = min(1.0, share * step.primal), min(1.0, share * step.dual)
-    if T["same"] and program.P is not None:
-        lengths = (min(lengths),) * 2
-    moved = vectors.moved(here.u, s, z, (step.du, step.ds, step.dz), program.n, *lengths)
-    new = Place(program, *moved)
-    if T["verbose"]:
-        n = program.n
-        print(f"p {new.primal:.1e} d {new.dual:.1e} gap {new.gap:.1e} mu {new.mu:.1e} a {lengths[0]:.3f} {lengths[1]:.3f} err {newton.system.error:.1e} x {abs(new.u[:n]).max():.1e} y {abs(new.u[n:]).max(initial=0):.1e}")
-    return new
+    step = toward(change, math.inf if s.size and here.error > ROUGH else allowed)
+    if not here.mu > 0:
+        return step
+    mu = here.mu * min(step.product / (here.mu * s.size), 1.0) ** 3
+    mu = max(mu, min(0.5 * here.mu, HOLD * here.worth / s.size))
+    miss, rest = miss - DAMPING * mu, rest - (DAMPING * mu) * newton.program.outward
+    change += mu - step.ds * step.dz
+    step = toward(change, allowed)
+    for _ in range(CORRECTIONS):
+        if min(step.primal, step.dual) > LONG or step.error > POOR:
+            break
+        change = change + _centring(here, step, mu)
+        trial = toward(change, allowed)
+        if trial.reach < 1.01 * step.reach or trial.error > POOR:
+            break
+        step = trial
+    return step
+
+
+def _with_best_ridge(newton: Newton, here: Place, step: Direction) -> Direction:
+    """Try the other ridges until one gives an accurate step; keep the best for the next steps."""
+    best = newton.ridge
+    for ridge in [ridge for ridge in RIDGES if ridge is not best]:
+        newton.ridge = ridge
+        trial = _direction(newton, here)
+        if trial.error < step.error:
+            best, step = ridge, trial
+        if step.error <= 1:
+            break
+    newton.ridge = best
+    return step
 
 
 def _allowed(here: Place, n: int) -> Vector:
-    """Return the errors that the linear solve may leave: a share of the present residuals."""
-    least = max(T["lag"] * min(here.error, 1.0), T["least"])
-    allowed = here.terms * (T["ref"] * max(here.primal, least))
+    """Return the error that a linear solve may leave in each equation."""
+    least = max(LAG * min(here.error, 1.0), LEAST)
+    allowed = here.terms * (FORCING * max(here.primal, least))
     allowed[:n] *= max(here.dual, least) / max(here.primal, least)
     return allowed
 
 
 def _centring(here: Place, step: Direction, mu: float) -> Vector:
-    """Gondzio's corrector: pull the products that a longer step would give towards `mu`."""
+    """Gondzio's corrector: pull the products after a longer step to within tenfold of `mu`."""
     s = here.s + min(1.0, 1.3 * step.primal + 0.2) * step.ds
     products = s * (here.z + min(1.0, 1.3 * step.dual + 0.2) * step.dz)
     return np.maximum(np.minimum(np.maximum(products, 0.1 * mu), 10 * mu) - products, -10 * mu)

@@ -2,6 +2,7 @@
 
 `u` holds x and then the rows' multipliers y. `s` and `z` are the slacks and multipliers of the
 one-sided `limits`, which are ``(index, sign, bound)``. `theta` is each limit's stiffness ``z/s``.
+Results go into the caller's arrays, since returning one costs more than a small problem's loop.
 """
 
 from __future__ import annotations
@@ -15,17 +16,18 @@ from optplug.numerics import kernel
 
 
 @kernel
-def residuals(data: Any, limits: Any, u: Vector, s: Vector, z: Vector, floor: float) -> Any:
+def residuals(data: Any, limits: Any, point: Any, floor: float, found: Any) -> Any:
     """Set the inequalities' y from z, and measure how far the point is from an equilibrium.
 
-    Return ``Aᵀy + z − Px − q`` followed by ``b − Ax``; `floor` plus the size of each one's terms;
-    each limit's true slack; the largest relative primal and dual residuals; what the residuals
-    are worth in the objective; ``sᵀz``; and the objective. An infinite s switches a limit off.
+    Fill `found` with ``Aᵀy + z − Px − q`` followed by ``b − Ax``; `floor` plus the size of each
+    one's terms; and each limit's true slack. Return the largest relative primal and dual
+    residuals, what they are all worth in the objective, ``sᵀz`` and the objective. An infinite s
+    switches a limit off.
     """
     Pp, Pi, Px, Ap, Ai, Ax, q, b = data
     index, sign, bound = limits
-    n = q.size
-    rest, terms, v, slack = np.empty(u.size), np.empty(u.size), np.empty(u.size), np.empty(s.size)
+    (u, s, z), (rest, terms, slack) = point, found
+    n, v = q.size, np.empty(u.size)
     primal = dual = worth = product = value = 0.0
     for j in range(n):
         total, size = q[j], abs(q[j]) + floor
@@ -66,63 +68,62 @@ def residuals(data: Any, limits: Any, u: Vector, s: Vector, z: Vector, floor: fl
             dual = max(dual, abs(rest[j]) / terms[j])
         else:
             primal = max(primal, abs(rest[j]) / terms[j])
-    return rest, terms, slack, primal, dual, worth, product, value
+    return primal, dual, worth, product, value
 
 
 @kernel
-def diagonal(
-    index: Any, theta: Vector, n: int, u: Vector, terms: Vector, rate: float, ridge: float
-) -> tuple[Vector, Vector]:
-    """Return what the limits and the time step add to the KKT matrix's diagonal, and a ridge.
+def diagonal(data: Any, index: Any, curvature: Vector, point: Any, shares: Any, work: Any) -> None:
+    """Find what the limits and the time step add to the KKT matrix's diagonal, and a ridge.
 
-    `rate` is 1/h. It and `ridge` are relative: each equation's terms over its own unknown.
+    `rate` is 1/h. It and the ridges are relative to each equation's terms over its own unknown.
+    A row's ridge need not exceed the share `enough` of what its variables add to its pivot.
     """
-    added, extra = np.empty(u.size), np.empty(u.size)
+    _, _, _, Ap, Ai, Ax, _, _ = data
+    (u, terms), (rate, primal, dual, enough), (theta, added, ridge) = point, shares, work
+    n, give = curvature.size, np.empty(curvature.size)
     for j in range(u.size):
         added[j] = 0.0
     for k in range(theta.size):
         added[index[k]] += theta[k]
-    for j in range(u.size):
+    for j in range(n):
         natural = terms[j] / (1 + abs(u[j]))
-        if j < n:
-            added[j], extra[j] = added[j] + rate * natural, ridge * natural
-        else:
-            added[j], extra[j] = 1 / added[j] if added[j] > 0 else rate * natural, -ridge * natural
-    return added, extra
+        added[j], ridge[j] = added[j] + rate * natural, primal * natural
+        give[j] = 1 / (added[j] + ridge[j] + curvature[j])
+    for row in range(u.size - n):
+        i, pivot = n + row, 0.0
+        for k in range(Ap[row], Ap[row + 1]):
+            pivot += Ax[k] * Ax[k] * give[Ai[k]]
+        natural = terms[i] / (1 + abs(u[i]))
+        added[i] = 1 / added[i] if added[i] > 0 else rate * natural
+        ridge[i] = -min(dual * natural, enough * pivot)
 
 
 @kernel
-def right_side(limits: Any, n: int, added: Vector, rest: Vector, theta: Vector, t: Vector) -> Any:
-    """Eliminate ``dz = θ(t − sign·dv)`` from Newton's equations."""
+def eliminate(limits: Any, n: int, work: Any, t: Vector, rhs: Vector) -> None:
+    """Put ``dz = θ(t − sign·dv)`` into Newton's equations, whose right side is `rhs`."""
     index, sign, _ = limits
-    rhs = np.empty(rest.size)
-    for j in range(rest.size):
-        rhs[j] = rest[j]
+    theta, added, _ = work
     for k in range(t.size):
         i = index[k]
         rhs[i] += sign[k] * theta[k] * t[k] * (1.0 if i < n else added[i])
-    return rhs
 
 
 @kernel
-def limit_steps(
-    limits: Any, n: int, added: Vector, rhs: Vector, du: Vector, theta: Vector, t: Vector
-) -> Vector:
-    """Return dz. The solution `du` holds −dy, and leaves with dy."""
+def recover(limits: Any, n: int, work: Any, t: Vector, rhs: Vector, du: Vector) -> None:
+    """Turn `t` into dz. The solution `du` holds −dy, and leaves with dy."""
     index, sign, _ = limits
-    dz = np.empty(t.size)
+    theta, added, _ = work
     for k in range(t.size):
         i = index[k]
-        dz[k] = theta[k] * (t[k] - sign[k] * (du[i] if i < n else rhs[i] + added[i] * du[i]))
+        t[k] = theta[k] * (t[k] - sign[k] * (du[i] if i < n else rhs[i] + added[i] * du[i]))
     for i in range(n, du.size):
         du[i] = -du[i]
-    return dz
 
 
 @kernel(reorder=True)
-def slack_steps(s: Vector, z: Vector, change: Vector, dz: Vector) -> Any:
-    """Return ds from ``z·ds + s·dz = change``, how far s and z can go, and ``sᵀz`` there."""
-    ds, primal, dual, product = np.empty(s.size), 0.5, 0.5, 0.0
+def slack_steps(s: Vector, z: Vector, change: Vector, dz: Vector, ds: Vector) -> Any:
+    """Find ds from ``z·ds + s·dz = change``; return how far s and z can go, and ``sᵀz`` there."""
+    primal, dual, product = 0.5, 0.5, 0.0
     for k in range(s.size):
         ds[k] = (change[k] - s[k] * dz[k]) / z[k]
     for k in range(s.size):
@@ -133,28 +134,26 @@ def slack_steps(s: Vector, z: Vector, change: Vector, dz: Vector) -> Any:
     primal, dual = 1 / primal, 1 / dual
     for k in range(s.size):
         product += (s[k] + min(primal, 1.0) * ds[k]) * (z[k] + min(dual, 1.0) * dz[k])
-    return ds, primal, dual, product
+    return primal, dual, product
 
 
 @kernel
-def moved(u: Vector, s: Vector, z: Vector, step: Any, n: int, primal: float, dual: float) -> Any:
-    """Return u, s and z after a step, which x and s take by `primal`, and y and z by `dual`."""
-    du, ds, dz = step
-    new_u, new_s, new_z = np.empty(u.size), np.empty(s.size), np.empty(s.size)
+def arrive(start: Any, step: Any, n: int, primal: float, dual: float) -> None:
+    """Turn a step into its end. x and s take the share `primal` of it, and y and z `dual`."""
+    (u, s, z), (du, ds, dz) = start, step
     for j in range(u.size):
-        new_u[j] = u[j] + (primal if j < n else dual) * du[j]
+        du[j] = u[j] + (primal if j < n else dual) * du[j]
     for k in range(s.size):
-        new_s[k], new_z[k] = s[k] + primal * ds[k], z[k] + dual * dz[k]
-    return new_u, new_s, new_z
+        ds[k], dz[k] = s[k] + primal * ds[k], z[k] + dual * dz[k]
 
 
 @kernel
-def unscaled(data: Any, units: Any, u: Vector) -> tuple[Vector, Vector, float]:
-    """Return x moved into its bounds and y, in the user's units, and the scaled objective at x."""
+def unscaled(data: Any, units: Any, u: Vector, x: Vector, y: Vector) -> float:
+    """Find x, moved into its bounds, and y in the user's units; return the scaled objective."""
     Pp, Pi, Px, _, _, _, q, lower = data
     upper, unit, fixed = units
     n = q.size
-    inside, x, y, value = np.empty(n), np.empty(n), np.empty(u.size - n), 0.0
+    inside, value = np.empty(n), 0.0
     for j in range(n):
         inside[j] = min(max(u[j], lower[j]), upper[j])
         x[j] = fixed[j] + unit[j] * inside[j]
@@ -165,4 +164,4 @@ def unscaled(data: Any, units: Any, u: Vector) -> tuple[Vector, Vector, float]:
         value += (0.5 * total + q[j]) * inside[j]
     for i in range(y.size):
         y[i] = u[n + i] * unit[n + i]
-    return x, y, value
+    return value

@@ -69,3 +69,20 @@ def test_a_dense_row_and_column_cause_no_fill():
 def test_a_wrong_shape_is_named():
     with pytest.raises(ValueError, match=r"shapes \(2, 2\) and \(1, 2\)"):
         KKTSystem(np.eye(3), np.ones((1, 2)))
+
+
+@pytest.mark.parametrize(("n", "m"), SIZES)
+def test_refinement_removes_a_ridge_that_hides_a_few_directions(n, m):
+    H, J = blocks(n, m)
+    ridge = np.r_[np.full(3, 1e3), np.zeros(n - 3), np.full(m, -1e-9)]
+    system, rhs = KKTSystem(H, J, convex=True), np.ones(n + m)
+    system.factor(0.1, 0.1, ridge)
+    np.testing.assert_allclose(whole(H, J, 0.1, 0.1) @ system.solve(rhs), rhs)
+
+
+def test_wide_supernodes_give_the_same_solution():
+    H, J = blocks(150, 200, density=0.04)
+    system, rhs = KKTSystem(H, J), np.ones(350)
+    assert 20 * 350 < system.entries < 350**2 / 2
+    system.factor(1.0, 1.0)
+    np.testing.assert_allclose(whole(H, J, 1.0, 1.0) @ system.solve(rhs, np.inf), rhs)

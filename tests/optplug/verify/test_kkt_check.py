@@ -69,7 +69,8 @@ def test_dependent_equalities_pass_with_any_valid_multipliers(form):
     problem = pose(form, 2 * np.eye(3), np.zeros(3), np.ones((2, 3)), [3, 3], [3, 3], np.zeros(3))
     for y in (None, [1, 1], [5, -3]):
         assert passes(problem, [1, 1, 1], y)
-    assert not passes(problem, [2, 1, 0], [1e12, -1e12])
+    for huge in (1e6, 1e12, 1e23):
+        assert not passes(problem, [2, 1, 0], [huge, -huge])
 
 
 @pytest.mark.parametrize("form", FORMS)
