@@ -25,6 +25,7 @@ HOLD = 1e-1
 NONCONVEX = 0.5
 STAGE_CORRECT = 0
 CEILING = 0.2
+CENTRED = 0.1
 
 
 class Barrier:
@@ -33,6 +34,7 @@ class Barrier:
     def __init__(self, adaptive: bool) -> None:
         self.mu, self.adaptive = FIRST, adaptive and ADAPTIVE
         self.probing = self.adaptive and START_FREE
+        self.centred = False
         self.errors: list[float] = []
         self.greatest, self.unsettled = np.inf, 0.0
 
@@ -70,6 +72,10 @@ class Barrier:
                 p, d = step.lengths(iterate, 1.0)
                 if p * d > primal * dual and p >= primal:
                     yield step, False
+        if box.count:
+            slope = site.g @ plain.dv - box.force(site.gap, self.mu) @ plain.dgap
+            left = abs(slope) + np.abs(iterate.y + plain.dy) @ np.abs(site.r)
+            self.centred = not self.probing and newton.shift < 1e-3 and left <= CENTRED * box.count * self.mu and min(plain.lengths(iterate, 1.0)) > 0.5
         yield plain, True
 
     def _choose_mode(self, iterate: Iterate) -> None:
@@ -78,7 +84,8 @@ class Barrier:
         if self.probing and not progress:
             self.hold(iterate)
         elif not self.probing:
-            while iterate.error(self.mu) <= STAGE * self.mu and self.mu > LEAST:
+            while (iterate.error(self.mu) <= STAGE * self.mu or self.centred) and self.mu > LEAST:
+                self.centred = False
                 self.greatest = min(self.greatest, CEILING * self.mu)
                 if self.adaptive and progress:
                     self.probing = True

@@ -16,7 +16,7 @@ from optplug_neural.nonlinear.newton import Newton
 from optplug_neural.nonlinear.polish import guess_active, polish
 from optplug_neural.nonlinear.progress import Progress
 from optplug_neural.nonlinear.rays import falls_for_ever
-from optplug_neural.nonlinear.restoration import restore
+from optplug_neural.nonlinear.restoration import Restoration
 from optplug_neural.nonlinear.saddle import escape
 from optplug_neural.nonlinear.search import Search
 
@@ -30,6 +30,8 @@ SLOW_GOAL = 0.9
 FEASIBLE, INFEASIBLE = 1e-10, 1e-7
 #: A secant model that has not finished in this many steps gives way to differences.
 SECANT_STEPS = 100
+DAMP = 3.0
+CUT = 0.3
 
 _LOCAL = "No nearby point violates the constraints less; another start might."
 
@@ -41,6 +43,7 @@ class Flow:
         self.model, self.barrier, self.tol = model, barrier, tol
         self.newton = Newton(model)
         self.near = max(NEAR, tol)
+        self.least, self.fruitful = 0.0, True
 
     def follow(self, point: Point, y: Vector | None) -> Generator[State, None, Stop]:
         """Yield each iterate, and near the end the polished points. `y` makes the start warm."""
@@ -56,10 +59,11 @@ class Flow:
                     yield from self.finish(current)
             moved = None if progress.stalled or progress.jammed else self.step(current)
             if moved is None and not progress.stalled and largest(current.site.r) > FEASIBLE:
-                found, least = yield from self.restore(current)
+                found, least = yield from self.restore(current, progress.jammed and self.fruitful)
                 if least:
                     return Stop(Status.INFEASIBLE, _LOCAL, State(found.point))
-                moved = self.resume(current, found)
+                hurried = progress.jammed and self.fruitful
+                moved = self.resume(current, found) or (current if hurried else None)
             if moved is None:
                 if (moved := self.sharpen(current)) is None:
                     break
@@ -97,7 +101,7 @@ class Flow:
         if self.newton.factored_for is not current:
             site = current.site
             self.newton.load(site, self.hessian.at(site, current.y))
-            if self.newton.factor(self.model.box.stiffness(site.gap, current.z)):
+            if self.newton.factor(self.model.box.stiffness(site.gap, current.z), least=self.least):
                 self.newton.factored_for, self.newton.size = current, current.error()
         return self.newton.factored_for is current
 
@@ -113,6 +117,7 @@ class Flow:
             moved = search.along(current, step, newton, patient=plain)
             if moved := moved or (search.by_error(current, step) if plain else None):
                 newton.hasten(current, step)
+                self.least = DAMP * (newton.shift or newton.last_shift / 3) if search.cut < CUT else 0.0
                 self.hessian.learn(current.site, moved.site, moved.y)
                 return moved
         if barrier.probing:
@@ -142,7 +147,7 @@ class Flow:
         if candidate is not None and candidate.error() <= self.tol:
             yield candidate.state(settled=True)
 
-    def restore(self, current: Iterate) -> Generator[State, None, tuple[Site, bool]]:
+    def restore(self, current: Iterate, hurried: bool) -> Generator[State, None, tuple[Site, bool]]:
         """Run the feasibility phase; also say whether it ended at a least infeasibility."""
         site, search = current.site, self.search
         self.barrier.hold(current)
@@ -150,15 +155,18 @@ class Flow:
         search.remember(site)
 
         def enough(trial: Site, slow: bool) -> bool:
+            if slow and hurried:
+                return True
             reduced = trial.theta <= (SLOW_GOAL if slow else GOAL) * site.theta
             return reduced and (search.passes(trial) or largest(trial.r) <= FEASIBLE)
 
-        found, least = yield from restore(site, self.hessian.sharper(), self.newton, enough)
+        found, least = yield from Restoration(self.hessian.sharper(), self.newton).run(site, enough)
         return found, least and largest(found.r) > INFEASIBLE
 
     def resume(self, current: Iterate, found: Site) -> Iterate | None:
         """Go on from the end of the feasibility phase, if that has achieved anything."""
-        if found.theta > SLOW_GOAL * current.site.theta:
+        self.fruitful = found.theta <= SLOW_GOAL * current.site.theta
+        if not self.fruitful:
             return None
         if not self.search.passes(found):
             self.search.clear()
@@ -185,7 +193,7 @@ class Flow:
             return largest(site.r) <= INFEASIBLE
 
         if not feasible(first) and not feasible(far.site):
-            found, least = yield from restore(first, self.hessian.sharper(), self.newton, feasible)
+            found, least = yield from Restoration(self.hessian.sharper(), self.newton).run(first, feasible)
             if least:
                 return Stop(Status.INFEASIBLE, _LOCAL, State(found.point))
         return Stop(Status.UNBOUNDED, state=far.state())

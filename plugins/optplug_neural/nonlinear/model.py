@@ -118,6 +118,12 @@ class Site:
         """Whether the functions and their first derivatives are all finite."""
         return self.defined and all_finite(self.g) and all_finite(self.J)
 
+    def push(self, dv: Vector) -> Vector:
+        """Return the first-order change of `r` along `dv`."""
+        change = self.J @ dv[: self.model.n]
+        change[self.model.slack] -= dv[self.model.n :]
+        return change
+
     def pull(self, y: Vector) -> Vector:
         """Return the gradient of ``yᵀr``."""
         return np.concatenate([transposed_product(self.J, y), -y[self.model.slack]])

@@ -14,10 +14,13 @@ from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
 
 #: The first, least and greatest shift, and its factors (Wächter and Biegler, 2006, section 3.1).
 FIRST_SHIFT, LEAST_SHIFT, GREATEST_SHIFT = 1e-4, 1e-20, 1e40
-SHRINK, GROW, GROW_FIRST = 1 / 3, 8.0, 100.0
+SHRINK, GROW_FIRST = 1 / 3, 100.0
 #: The proximal weights 1/h, which make dependent rows and flat directions harmless.
-DUAL_WEIGHT = 1e-9
+DUAL_WEIGHT = 1e-10
 PRIMAL_WEIGHT = 1e-10
+NOISE = 3e-14
+GROW = 8.0
+BEND = 0.99
 HELD = 1e-2
 UNFELT = 1e-5
 LEAST_WEIGHT, GREATEST_WEIGHT = 1e-24, 1e-6
@@ -118,7 +121,9 @@ class Newton:
         left, r = self.dual_weight * largest(self.row_sizes * step.dy), largest(iterate.site.r)
         if left > HELD * r and r > 1e-13 and (left < 0.9 * r or r > 1e-9):
             self.dual_weight = max(LEAST_WEIGHT, 0.01 * self.dual_weight)
-        elif left < UNFELT * r and self.dual_weight < DUAL_WEIGHT:
+        elif (left < UNFELT * r and self.dual_weight < DUAL_WEIGHT) or (
+            left < 0.1 * HELD * r and 0 < self.shift * self.dual_weight < NOISE and self.dual_weight < 1e-7
+        ):
             self.dual_weight *= 10
         left = self.primal_weight * largest(step.dv)
         if left > HELD * iterate.residual > 0:
@@ -151,6 +156,14 @@ class Newton:
             solution -= (self.capacitance @ (solution[:n] @ U)) @ self.solved_U
         dy = solution[n:]
         return np.concatenate([solution[:n], self.yielding * (top[n:] + dy[slack])]), dy
+
+    def bend(self, trial: Site, wanted: Vector) -> Site:
+        """Move a trial so that, to first order, its residual is the `wanted` one."""
+        model, box = self.model, self.model.box
+        dv = self.solve(np.zeros(model.size), wanted - trial.r)[0]
+        if not largest(dv) < np.inf:
+            return trial
+        return model.site(box.moved(trial.v, dv, longest(trial.gap, box.rates(dv), BEND)))
 
     def step(self, iterate: Iterate, aim: Aim, r: Vector, rough: bool = False) -> Step:
         """Return the step that removes the residual `r` and takes each gap·z to its aim."""

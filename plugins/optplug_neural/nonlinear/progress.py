@@ -9,8 +9,8 @@ PATIENCE = ((1e-12, 4), (1e-6, 15), (float("inf"), 200))
 #: An iteration is idle unless the error falls to this share of its best, or f by the other share.
 ERROR_SHARE, VALUE_SHARE = 0.9, 1e-10
 #: This many steps in a row, each shorter than this, at a point this infeasible, are a jam.
-JAM = 5
-SHORT = 0.03
+JAM = 8
+SHORT = 0.04
 INFEASIBLE = 1e-4
 
 
@@ -19,7 +19,8 @@ class Progress:
 
     def __init__(self, first: Iterate) -> None:
         self.best, self.level = first, first.site.f
-        self.idle = self.short = 0
+        self.idle = 0
+        self.lengths: list[float] = []
         self.stalled = self.jammed = False
 
     def record(self, current: Iterate, alpha: float) -> None:
@@ -32,6 +33,7 @@ class Progress:
             self.level, self.idle = f, 0
         if error < self.best.error() or (self.idle == 0 and error < 10 * self.best.error()):
             self.best = current
-        self.stalled = any(error <= small and self.idle >= limit for small, limit in PATIENCE)
-        self.short = self.short + 1 if alpha < SHORT and not self.jammed else 0
-        self.jammed = self.short >= JAM and largest(current.site.r) > INFEASIBLE
+        self.stalled = error < 1e-25 or any(error <= small and self.idle >= limit for small, limit in PATIENCE)
+        self.lengths = [] if self.jammed else [*self.lengths[1 - JAM :], alpha]
+        short = len(self.lengths) == JAM and sum(self.lengths) < JAM * SHORT
+        self.jammed = short and largest(current.site.r) > INFEASIBLE

@@ -14,75 +14,100 @@ from optplug_neural.nonlinear.newton import Newton
 from optplug_neural.nonlinear.saddle import escape
 
 #: The barrier's total weight, as a share of ‖r‖²: at first, and when ‖r‖ counts as least.
-FIRST_WEIGHT, LAST_WEIGHT = 1e-1, 1e-9
+FIRST_WEIGHT, LAST_WEIGHT = 1e-1, 1e-8
 #: The damping of relative changes, likewise.
-FIRST_DAMPING, LEAST_DAMPING = 1e-2, 1e-12
-#: Gauss and Newton's model serves while each step leaves less than this share of ‖r‖².
+FIRST_DAMPING, LEAST_DAMPING, GREATEST_DAMPING = 1e-2, 1e-14, 1e4
+#: A step is slow if it leaves more than this share of ‖r‖².
 FAST = 0.8
-ARMIJO, HALVINGS, TAU = 1e-4, 30, 0.99
-#: The phase gives up when ‖r‖ falls by less than a thousandth in this many steps.
-PATIENCE = 50
-STAY = 10
+#: Slow steps count against the phase only after this many, since the damping must first settle.
+SETTLING = 10
+#: The phase gives up when ‖r‖² stays above this share of its value that many steps before.
+CREEP, PATIENCE = 0.99, 30
+#: The line search; only its first few trials are bent along the rows' curvature.
+ARMIJO, HALVINGS, BENT, TAU = 1e-4, 30, 3, 0.99
 
 
-def restore(
-    site: Site, hessian: Hessian, newton: Newton, enough: Callable[[Site, bool], bool]
-) -> Generator[State, None, tuple[Site, bool]]:
-    """Lower the infeasibility until it is `enough`; also say whether it reached a local minimum."""
-    box, zeros = site.model.box, np.zeros(site.model.size)
-    weight, damping, slow = FIRST_WEIGHT, FIRST_DAMPING, False
-    z, history = None, []
-    while (square := float(site.r @ site.r)) > 0:
-        history.append(square)
-        if len(history) > PATIENCE and square > 0.998 * history[-PATIENCE]:
-            break
-        mu = weight * square / max(box.count, 1)
-        z = mu / site.gap if z is None else box.tethered(site.gap, z, mu)
-        # Dividing the function by ‖r‖ keeps the matrix well scaled as r vanishes.
-        norm = square**0.5
-        newton.load(site, hessian.of_rows(site, site.r / norm) if slow else Curvature())
-        stiffness = box.stiffness(site.gap, z) + damping * square / np.maximum(site.v**2, 1.0)
-        if not newton.factor(stiffness / norm, dual=norm):
-            break
-        force = box.force(site.gap, mu)
-        dv, _ = newton.solve(zeros + box.spread(force) / norm, -site.r)
-        dgap = box.rates(dv)
-        slope = float(site.pull(site.r) @ dv - force @ dgap)
+class Restoration:
+    """Minimises ``½‖r‖² + μ·barrier``, where μ and the damping vanish with ‖r‖²."""
 
-        def merit(trial: Site, mu: float = mu) -> float:
-            return 0.5 * float(trial.r @ trial.r) + mu * trial.barrier
+    def __init__(self, hessian: Hessian, newton: Newton) -> None:
+        self.hessian, self.newton = hessian, newton
+        self.weight, self.damping, self.mu = FIRST_WEIGHT, FIRST_DAMPING, 0.0
 
-        trial, halvings = _backtrack(site, dv, slope, merit)
-        if trial is None or -slope <= weight * square:
-            away = escape(site, newton, merit) if slow else None
-            if away is not None:
-                trial = away
-            elif slow and weight <= LAST_WEIGHT:
-                return site, -slope <= 1e-6 * square
-            elif slow:
-                weight *= 0.1
-        dz = force - z - z * dgap / site.gap
-        if largest(dz) < np.inf:
-            z = z + longest(z, dz, TAU) * dz
-        damping = max(LEAST_DAMPING, damping * (4.0 ** min(halvings, 3) if halvings else 0.1))
-        site = trial or site
-        slow = float(site.r @ site.r) > FAST * square
-        yield State(site.point, settled=False, phase="feasibility")
-        if enough(site, slow and len(history) >= STAY):
-            break
-    return site, False
+    def run(
+        self, site: Site, enough: Callable[[Site, bool], bool]
+    ) -> Generator[State, None, tuple[Site, bool]]:
+        """Lower ‖r‖ until it is ``enough(site, slow)``; also say whether it is locally least."""
+        box, z, slow = site.model.box, None, False
+        squares: list[float] = []
+        while (square := float(site.r @ site.r)) > 0:
+            squares.append(square)
+            self.mu = self.weight * square / max(box.count, 1)
+            z = self.mu / site.gap if z is None else box.tethered(site.gap, z, self.mu)
+            if not self._factor(site, z, slow):
+                break
+            force = box.force(site.gap, self.mu)
+            dv = self.newton.solve(box.spread(force) / square**0.5, -site.r)[0]
+            dgap = box.rates(dv)
+            slope = float(site.pull(site.r) @ dv - force @ dgap)
+            trial, alpha = self._search(site, dv, slope)
+            creeping = len(squares) > PATIENCE and square > CREEP * squares[-PATIENCE]
+            if slow and (trial is None or creeping or -slope <= self.weight * square):
+                if self.weight > LAST_WEIGHT:
+                    self.weight *= 0.01 if -slope <= 0.01 * self.weight * square else 0.1
+                elif (trial := self._leave_saddle(site, z)) is None:
+                    return site, -slope <= (1 - CREEP) / PATIENCE * square
+                else:
+                    self.weight, squares = FIRST_WEIGHT, []
+            dz = self.mu / site.gap - z - z * dgap / site.gap
+            z = z + longest(z, dz, TAU) * dz if largest(dz) < np.inf else z
+            self.damping *= 0.1 if alpha > 0.7 else 1.0 if alpha > 0.2 else 10.0
+            self.damping = min(max(self.damping, LEAST_DAMPING), GREATEST_DAMPING)
+            site = trial or site
+            slow = float(site.r @ site.r) > FAST * square
+            yield State(site.point, settled=False, phase="feasibility", step=alpha)
+            if enough(site, slow and len(squares) >= SETTLING):
+                break
+        return site, False
 
+    def _merit(self, site: Site) -> float:
+        return 0.5 * float(site.r @ site.r) + self.mu * site.barrier
 
-def _backtrack(
-    site: Site, dv: Vector, slope: float, merit: Callable[[Site], float]
-) -> tuple[Site | None, int]:
-    box = site.model.box
-    if not -np.inf < slope < 0:
-        return None, 0
-    alpha, level = longest(site.gap, box.rates(dv), TAU), merit(site)
-    for halvings in range(HALVINGS):
-        trial = site.model.site(box.moved(site.v, dv, alpha))
-        if trial.defined and merit(trial) <= level + ARMIJO * alpha * slope and trial.smooth:
-            return trial, halvings
-        alpha /= 2
-    return None, HALVINGS
+    def _stiffness(self, site: Site, z: Vector) -> tuple[Vector, float]:
+        """Return the diagonal and ‖r‖. The function is divided by ‖r‖ to keep the matrix scaled."""
+        norm = float(np.linalg.norm(site.r))
+        damping = self.damping * norm / np.maximum(site.v**2, 1.0)
+        return site.model.box.stiffness(site.gap, z) / norm + damping, norm
+
+    def _factor(self, site: Site, z: Vector, slow: bool) -> bool:
+        """Factor Gauss and Newton's model or, if that is slow, Newton's where it is convex."""
+        stiffness, norm = self._stiffness(site, z)
+        if slow:
+            self.newton.load(site, self.hessian.of_rows(site, site.r / norm))
+            if self.newton.attempt(stiffness, 0.0, norm):
+                return True
+        self.newton.load(site, Curvature())
+        return self.newton.factor(stiffness, norm)
+
+    def _leave_saddle(self, site: Site, z: Vector) -> Site | None:
+        self.damping = LEAST_DAMPING
+        stiffness, norm = self._stiffness(site, z)
+        self.newton.load(site, self.hessian.of_rows(site, site.r / norm))
+        if not self.newton.factor(stiffness, norm):
+            return None
+        return escape(site, self.newton, lambda trial: self._merit(trial) / norm)
+
+    def _search(self, site: Site, dv: Vector, slope: float) -> tuple[Site | None, float]:
+        """Backtrack along `dv`; return the accepted site and the step's length."""
+        if not -np.inf < slope < 0:
+            return None, 0.0
+        model, level = site.model, self._merit(site)
+        alpha = longest(site.gap, model.box.rates(dv), TAU)
+        for halvings in range(HALVINGS):
+            trial, wanted = model.site(model.box.moved(site.v, dv, alpha)), ARMIJO * alpha * slope
+            if trial.defined and halvings < BENT and self._merit(trial) > level + wanted:
+                trial = self.newton.bend(trial, site.r + alpha * site.push(dv))
+            if trial.defined and self._merit(trial) <= level + wanted and trial.smooth:
+                return trial, alpha
+            alpha /= 2
+        return None, 0.0

@@ -50,8 +50,7 @@ def escape(site: Site, newton: Newton, merit: Callable[[Site], float]) -> Site |
             promise = 0.5 * curvature * (alpha * share * reach) ** 2
             noise = 1e3 * model.problem.precision * abs(merit(site))
             if trial.defined and model.m and not newton.dual:  # return to the rows
-                back = newton.solve(np.zeros(model.size), site.r - trial.r)[0]
-                trial = model.site(box.moved(trial.v, back, longest(trial.gap, box.rates(back), 0.9)))
+                trial = newton.bend(trial, site.r)
             if trial.defined and merit(trial) < merit(site) + 0.25 * promise - noise and trial.smooth:
                 return trial
     return None

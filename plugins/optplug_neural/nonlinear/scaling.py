@@ -47,7 +47,8 @@ def choose_units(problem: Problem, point: Point) -> Vector:
         effect = g / (g @ free or np.inf)
         if problem.m:
             effect = np.maximum(effect, _row_effects(point.jacobian, free, gap))
-        matters = np.minimum(1 / effect, free.max() or np.inf)
+        usual = max(np.median(free[free > 0]), min(free.max(), 1.0)) if free.any() else np.inf
+        matters = np.minimum(1 / effect, usual)
     size = np.maximum(size, np.where(matters < np.inf, matters, 1.0))
     size = np.minimum(size, np.maximum(problem.upper - problem.lower, 1e-3 * size))
     return _power_of_two(np.where((size < SMALL) | (size > LARGE), size, 1.0).clip(1e-100))

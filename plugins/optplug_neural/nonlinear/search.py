@@ -22,6 +22,9 @@ SHORTEST = 1e-12
 BLOCKED, CLEARINGS = 5, 5
 #: Steps below this share of each variable are lost in rounding, so they are not tested.
 TINY = 1e-14
+GROWTH = 1.0
+FLOOR = 1.0
+PRICE = 1.0
 RESET = 1
 YSTEP = 0
 
@@ -36,7 +39,7 @@ class Search:
         self.mu, self.bounded = 0.0, site.model.box.count > 0
         self.blocked = self.clearings = 0
         #: The length of the last step.
-        self.alpha = 1.0
+        self.alpha = self.cut = 1.0
 
     def aim(self, mu: float, tau: float) -> None:
         """Set the barrier problem. Another μ is another problem, so the filter starts empty."""
@@ -72,6 +75,8 @@ class Search:
         alpha = first = step.lengths(iterate, self.tau)[0]
         tiny = largest(step.dv / (1 + np.abs(site.v))) < TINY and site.theta < self.small
         self.refused = False
+        self.prices = np.abs(iterate.y + alpha * step.dy)
+        self.cut = 1.0
         while True:
             trial = self._trial(site, step, alpha)
             if (tiny and trial.smooth) or self._accepts(site, trial, alpha, slope):
@@ -82,6 +87,7 @@ class Search:
                 if corrected is not None:
                     return corrected
             alpha /= 2
+            self.cut /= 2
             if not patient or alpha < self._shortest(site.theta, slope, first):
                 return None
 
@@ -114,6 +120,8 @@ class Search:
         else:
             improves = trial.theta < (1 - THETA_MARGIN) * theta or rise <= -PHI_MARGIN * theta
             improves = improves and rise <= 1e5 * max(10.0, abs(phi))
+        if PRICE and improves and trial.theta > max(GROWTH * theta, FLOOR * self.small):
+            improves = rise + PRICE * self.prices @ (np.abs(trial.r) - np.abs(site.r)) <= 0
         if not improves:
             self.refused = False
             return False
