@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from optplug.arrays import Vector
 from optplug.evaluation import Point
@@ -98,7 +99,8 @@ def _try(
 ) -> tuple[Trial, float, float]:
     """Return the trial at `alpha`, its value, and the change that the first gradient predicts."""
     origin = start.point
-    x = _advance(origin.x, d, alpha)
+    x = np.empty(d.size)
+    _advance(origin.x, d, alpha, x)
     linear, bent = alpha * start.slope, False
     if problem.bounded:
         d = d.copy()
@@ -109,7 +111,7 @@ def _try(
     # A differenced gradient costs n values, which a step that is far too long does not merit.
     if not f < math.inf or (f > ceiling and problem.differenced):
         return Trial(alpha, point, math.nan, bent), f, linear
-    slope = _dot(point.g, d)
+    slope = ddot(point.g, d)
     return Trial(alpha, point, slope if math.isfinite(slope) else math.nan, bent), f, linear
 
 
@@ -152,19 +154,9 @@ def _cubic_minimum(a: float, b: float, rise: float) -> float:
 
 
 @kernel
-def _advance(x: Vector, d: Vector, alpha: float) -> Vector:
-    moved = np.empty(x.size)
+def _advance(x: Vector, d: Vector, alpha: float, moved: Vector) -> None:
     for i in range(x.size):
         moved[i] = x[i] + alpha * d[i]
-    return moved
-
-
-@kernel(reorder=True)
-def _dot(g: Vector, d: Vector) -> float:
-    total = 0.0
-    for i in range(g.size):
-        total += g[i] * d[i]
-    return total
 
 
 @kernel(reorder=True)
