@@ -30,17 +30,19 @@ class Link:
     def point(self, u: Vector, f: float | None = None) -> Point:
         """Return the point behind `u`, evaluating nothing."""
         key = u.tobytes()
-        point = self._points.pop(key, None) or self.problem.point(self.place(u), f)
+        return self._keep(key, self._points.pop(key, None) or self.problem.point(self.place(u), f))
+
+    def adopt(self, u: Vector, point: Point) -> None:
+        """Take note that `point` is behind `u`."""
+        self._keep(u.tobytes(), point)
+
+    def _keep(self, key: bytes, point: Point) -> Point:
         self._points[key] = point
         if len(self._points) > _KEPT:
             oldest = next(iter(self._points))
             del self._points[oldest]
             self._differenced -= {("f", oldest), ("rows", oldest)}
         return point
-
-    def adopt(self, u: Vector, point: Point) -> None:
-        """Take note that `point` is behind `u`."""
-        self._points[u.tobytes()] = point
 
     def for_derivative(self, u: Vector, of: str = "f") -> Point:
         """Like `point`; a second request means that the differences have been refined."""

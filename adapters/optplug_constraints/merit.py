@@ -72,9 +72,12 @@ class Merit:
         return (point.f + self._penalty(point.rows)) / self.units.f
 
     def _values(self, points: Vector) -> Vector:
-        problem, points = self.problem, points * self.scale
-        penalties = [self._penalty(problem.point(x).rows) for x in points]
-        return (problem.values(points) + penalties) / self.units.f
+        problem, places = self.problem, points * self.scale
+        found = [problem.point(x, f) for x, f in zip(places, problem.values(places), strict=True)]
+        values = np.array([point.f + self._penalty(point.rows) for point in found])
+        if not np.isnan(values).all():  # the lowest is the one that the method may report
+            self.link.adopt(points[np.nanargmin(values)], found[np.nanargmin(values)])
+        return values / self.units.f
 
     def _gradient(self, u: Vector) -> Vector:
         point = self.link.for_derivative(u)
