@@ -215,7 +215,8 @@ class Differences:
         too_short &= ~shortened[todo] & (length < 1e10 * np.maximum(place, 1.0))
         shorter = np.clip(np.nan_to_num(30 * natural), 1e-3 * length, 0.03 * length)
         self.ceiling[todo[too_long]] = shorter[too_long]
-        self.floor[todo[too_short]] = 100 * length[too_short]
+        longer = np.maximum(100 * length, np.where(change == 0, np.cbrt(length), 0.0))
+        self.floor[todo[too_short]] = longer[too_short]
         self.ceiling[todo[too_short]] = np.inf
         return todo[too_long | too_short]
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import lapack
 
-from optplug.arrays import Vector, largest
+from optplug.arrays import EPS, Vector, largest
+from optplug.evaluation import Point
 from optplug.problem import Problem
 
 #: Up to this many free variables, the whole Hessian is measured.
@@ -17,6 +18,9 @@ DENSE = 30
 KRYLOV = 20
 #: Curvature below this share of the largest cannot be told from none.
 FLAT = 1e-13
+#: Probes move this share of a variable's size. A kink then shows as a step of about that length,
+#: which is far above the default tolerance.
+PROBE = 1e-5
 
 
 @dataclass
@@ -129,6 +133,33 @@ class Probe:
             d *= rho / previous
             d += weight * r
         return Model(0 * step if stationary else step, doubtful, neglected)
+
+
+def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vector]:
+    """Return a probe for variables of these sizes, and the most exact gradient there is."""
+    x, differences = point.x, problem._evaluator.differences
+    h = PROBE if problem.precision == EPS else 1e-2
+    if differences is None:
+        g = base = point.g
+        # A size that is zero but for rounding is no guide to a probe's length.
+        unit = min(largest(size) or 1.0, 1.0)
+        scale = np.where(size > 1e-12 * unit, size, 1e-2 * unit)
+
+        def gradient(x: Vector) -> Vector:
+            return problem.point(x).g
+
+    else:  # secants of one length have one bias, which cancels in their differences
+        g, steps = differences.gradient(x, point.f, 4), differences.steps(x, 2)
+        base, h = differences.secants(x, point.f, steps), max(h, 10 * PROBE)
+        scale = np.maximum(differences.lengths(x), steps / h)
+
+        def gradient(x: Vector) -> Vector:
+            return differences.secants(x, problem.evaluate(x).f, steps)
+
+    if problem.bounded:
+        width = problem.upper - problem.lower
+        scale = np.where(width > 0, np.minimum(scale, 0.25 * width / h), scale)
+    return Probe(problem, gradient, x, base, scale, h), g
 
 
 def scramble(n: int) -> Vector:

@@ -42,6 +42,15 @@ def test_solved(run, case):
     assert_allclose(result.x, answer, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.parametrize("tiny", [1e-200, 1e-17, 1e-9])
+@pytest.mark.parametrize("jac", [None, lambda x: 2 * (x - 3)], ids=["differenced", "exact"])
+@pytest.mark.parametrize("others", [[], [1.0]])
+def test_a_start_next_to_zero_does_not_set_the_scale(run, tiny, jac, others):
+    result = run(lambda x: np.sum((x - 3) ** 2), [tiny, *others], jac=jac)
+    assert result.success
+    assert_allclose(result.x, 3, rtol=1e-6)
+
+
 def test_a_failed_line_search_keeps_its_best_point(run):
     assert abs(run(lambda x: abs(x[0]), [1.1]).x[0]) < 1e-6
 

@@ -1,0 +1,80 @@
+"""The search, by values alone, for a point that is lower by more than rounding can explain."""
+
+from __future__ import annotations
+
+import math
+
+from optplug.arrays import EPS, Vector, largest
+from optplug.evaluation import Point
+from optplug.problem import Problem
+from optplug.verify.diagnosis import measure_noise
+
+#: Rounding errors in a value, in units of its precision, before they have been measured.
+ROUNDING = 4
+#: A fall of this many rounding errors is plain to see.
+VISIBLE = 1e3
+#: A move of this many times a variable's size has left the scale that the start suggested.
+FAR = 1e4
+
+
+class Lookout:
+    """Looks along lines from `point`. Falls up to `negligible` do not count."""
+
+    def __init__(self, problem: Problem, point: Point, scale: Vector, negligible: float) -> None:
+        self.problem, self.point, self.scale, self.negligible = problem, point, scale, negligible
+        self.noise = ROUNDING * problem.precision * abs(point.f)
+        self._noise_measured = False
+        #: Set when `backtrack` meets a kink, or the edge of the objective's domain.
+        self.met_a_kink = False
+
+    def at(self, direction: Vector, t: float) -> Point:
+        """Return the point at `t` along `direction`, inside the bounds."""
+        return self.problem.evaluate(self.problem.project(self.point.x + t * direction))
+
+    def measured_noise(self) -> float:
+        """Return the size of the rounding errors, spending evaluations on it the first time."""
+        if not self._noise_measured:
+            self._noise_measured = True
+            self.noise = max(self.noise, measure_noise(self.problem, self.point, self.scale))
+        return self.noise
+
+    def both_ways(self, direction: Vector, reaches: tuple[float, ...]) -> Point | None:
+        """Try each of `reaches` along `direction` and against it."""
+        for reach in reaches:
+            for t in (reach, -reach):
+                if self._is_lower(trial := self.at(direction, t)):
+                    return self._extend(direction, t, trial)
+        return None
+
+    def backtrack(self, step: Vector, predicted: float, shortest: float) -> Point | None:
+        """Try ever smaller parts of `step`, down to the share `shortest` of the scale."""
+        length = largest(step / self.scale)
+        if not 0 < length < math.inf:
+            return None
+        visible = min(VISIBLE * self.noise / predicted, FAR / length) if predicted > 0 else 0.0
+        t, rises = min(1.0, max(1 / length, visible)), list[float]()
+        while len(rises) < 2 or t * length > max(shortest, EPS):
+            if self._is_lower(trial := self.at(step, t)):
+                return trial if rises else self._extend(step, t, trial)
+            rises.append(trial.f - self.point.f)
+            t /= 4
+        # Past a smooth minimum the rise falls 16-fold with each quarter; at a kink only 4-fold.
+        if not math.isfinite(rises[-1]):
+            self.met_a_kink = True
+        elif rises[-2] < 8 * rises[-1] and rises[-1] > 10 * max(self.noise, self.negligible):
+            self.met_a_kink = rises[-1] > 10 * self.measured_noise()
+        return None
+
+    def _is_lower(self, trial: Point) -> bool:
+        fall = self.point.f - trial.f
+        return fall > max(self.noise, self.negligible) and fall > self.measured_noise()
+
+    def _extend(self, direction: Vector, t: float, best: Point) -> Point:
+        """Go on along a direction that descends, while it does."""
+        for _ in range(60):
+            t *= 4
+            trial = self.at(direction, t)
+            if not trial.f < best.f:
+                break
+            best = trial
+        return best
