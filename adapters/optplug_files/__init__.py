@@ -21,7 +21,7 @@ def optplug_readers() -> dict[str, Callable[[Path], optplug.Problem]]:
     return {suffix: partial(_read, module) for suffix, module in _MODULES.items()}
 
 
-@optplug.hookimpl(optionalhook=True)
+@optplug.hookimpl
 def optplug_answer_nl(path: Path, method: Any, options: Any) -> Any:
     """Solve an AMPL file, write the ``.sol`` file beside it, and return the result."""
     return importlib.import_module("optplug_files.nl").answer(path, method, options)

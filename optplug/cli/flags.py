@@ -19,7 +19,7 @@ def add_flags(
     """Add a flag for each option, and return them. A name in `taken` gets ``--option-NAME``."""
     own = parser.add_argument_group(f"options of {method.name}")
     common = parser.add_argument_group("options of every method")
-    flags = []
+    flags: list[str] = []
     for name, spec in method.options.describe().items():
         stem = f"option_{name}" if f"--{name}" in taken else name
         settings: dict[str, Any] = {"dest": _PREFIX + name, "default": argparse.SUPPRESS}

@@ -81,9 +81,9 @@ class Trial:
             )
         assert isinstance(problem.objective, Objective)
         given = {name: f for name, f in vars(problem.objective).items() if callable(f)}
-        watched = Objective(**{name: self._watch(name, f) for name, f in given.items()})
+        watched: dict[str, Any] = {name: self._watch(name, f) for name, f in given.items()}
         return optplug.solve(
-            problem.replace(objective=watched),
+            problem.replace(objective=Objective(**watched)),
             dataclasses.replace(self.method, iterate=self._iterate),
             **{"seed": 0, "maxfev": BUDGET, **self.options, **options},
         )

@@ -87,7 +87,7 @@ def _locate(fields: Fields, kinds: list[str], columns: Mapping[str, int]) -> tup
     valued = np.array([kind in _WITH_VALUE for kind in kinds], dtype=bool)
     last = fields.first + fields.count - 1
     # "BV x 1" and "BV set x" both have three fields, as have "UP x 1" and the broken "UP set x".
-    for k in np.flatnonzero(fields.count < 4):
+    for k in np.flatnonzero(fields.count < 4).tolist():
         second, final = fields.words[fields.first[k] + 1], fields.words[last[k]]
         if kinds[k] not in _WITH_VALUE:
             valued[k] = second in columns and final not in columns

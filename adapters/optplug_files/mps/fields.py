@@ -21,8 +21,9 @@ Mask: TypeAlias = npt.NDArray[np.bool_]
 #: Turns a line into its fields, leaving out the empty ones.
 Layout: TypeAlias = Callable[[str], list[str]]
 
-_FIXED_FIELDS = [(1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)]
-_FIXED_GAPS = [(0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72)]
+#: The standard's six fields. Punched cards carried a serial number beyond this width.
+_FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}")
+_FIXED_WIDTH = 72
 _COMMENT = re.compile(r"\n(?:\*|[ \t]+\*(?!\S))[^\n]*")
 _TRAILING_COMMENT = re.compile(r"[ \t]\$(?!\S)[^\n]*")
 _FORTRAN = str.maketrans("dD", "ee")
@@ -30,10 +31,8 @@ _FORTRAN = str.maketrans("dD", "ee")
 
 def _fixed(line: str) -> list[str]:
     """Cut at the standard's columns; a line that does not keep to them is cut at its blanks."""
-    line = line.expandtabs()
-    if any(line[a:b].strip() for a, b in _FIXED_GAPS):
-        return line.split()
-    return [field for a, b in _FIXED_FIELDS if (field := line[a:b].strip())]
+    cells = line and _FIXED.match(line.expandtabs().ljust(_FIXED_WIDTH))
+    return [*filter(None, map(str.strip, cells.groups()))] if cells else line.split()
 
 
 def _tabbed(line: str) -> list[str]:

@@ -25,7 +25,7 @@ _WITH_A_WORD = ["OBJSENSE?", "OBJNAME", "QSECTION", "QCMATRIX"]
 # Free form lets data start in the first column, and a column may be called RHS, so a header is
 # known by its number of words. The leading line feed makes the search several times quicker.
 _HEADER = re.compile(
-    r"\n(?:[ \t]*(?![ \t])"
+    r"\n(?!\n)(?:[ \t]*(?![ \t])"
     rf"(?:({'|'.join(_ALONE)})|({'|'.join(_WITH_A_WORD)})(?:[ \t]+(\S+))?)[ \t]*(?=\n)"
     r"|(CSECTION|OBJNAME|QSECTION|QCMATRIX)[ \t]([^\n]*))",
     re.IGNORECASE | re.ASCII,

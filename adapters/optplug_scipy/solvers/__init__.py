@@ -44,7 +44,12 @@ _LOCAL = {
         finite=True,
     ),
     "cobyla": Local(
-        "COBYLA", {"tol": 1e-12, "catol": _TINY, "maxiter": 100_000}, 0, _ALL, dense=True
+        "COBYLA",
+        {"tol": 1e-12, "catol": _TINY, "maxiter": 100_000},
+        0,
+        _ALL,
+        dense=True,
+        finite=True,
     ),
 }
 if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 14):

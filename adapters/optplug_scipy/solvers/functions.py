@@ -23,15 +23,15 @@ class Breakdown(Exception):
 class Functions:
     """Evaluates inside the bounds, once a point, and gives SciPy arrays that it may change.
 
-    With `finite`, an undefined value becomes one above the start's, which a line search backs
-    away from. Otherwise it becomes infinity.
+    With `finite` and no rows, an undefined value becomes one above the start's, which a line search
+    backs away from. Otherwise it becomes infinity.
     """
 
     def __init__(self, problem: Problem, finite: bool = False) -> None:
         self.problem, self.relay = problem, Relay()
         self.start = self.lowest = problem.evaluate(problem.x0)
         self._recent = deque([self.start], maxlen=_REMEMBERED)
-        self._wall = self.start.f + 1 + abs(self.start.f) if finite else math.inf
+        self._wall = self.start.f + 1 + abs(self.start.f) if finite and not problem.m else math.inf
         self._curved_at: Point | None = None
         self._hessian: Matrix | None = None
 
@@ -49,7 +49,9 @@ class Functions:
 
     def state(self, x: Vector, *ignored: Any) -> State:
         """Return the state of an iteration that ended at `x`."""
-        return State(self.point(x))
+        point = self.point(x)
+        # Before SciPy 1.16, COBYLA reports each trial, even an undefined one.
+        return State(point if self.problem.m or point.f < math.inf else self.lowest)
 
     def value(self, x: Vector) -> float:
         """Return the objective."""
@@ -98,12 +100,15 @@ class Functions:
 
 
 class Sides:
-    """The rows as ``c(x) = 0`` followed by ``c(x) >= 0``, with one entry for each finite limit."""
+    """The rows as ``c(x) = 0`` followed by ``c(x) >= 0``, with one entry for each finite limit.
 
-    def __init__(self, functions: Functions) -> None:
+    Without `equalities`, an equality is two inequalities.
+    """
+
+    def __init__(self, functions: Functions, equalities: bool) -> None:
         self.functions = functions
         lower, upper = functions.problem.row_lower, functions.problem.row_upper
-        equal = lower == upper
+        equal = (lower == upper) & equalities
         masks = (equal, ~equal & (lower > -np.inf), ~equal & (upper < np.inf))
         self.index = np.concatenate([np.flatnonzero(mask) for mask in masks])
         self.sign = np.repeat([1.0, 1.0, -1.0], [mask.sum() for mask in masks])

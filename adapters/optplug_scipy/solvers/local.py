@@ -54,7 +54,7 @@ class Local:
     derivatives: int = 1
     handles: tuple[str, ...] = ()
     dense: bool = False
-    #: Whether it has a line search that an infinite value would break.
+    #: Whether an infinite value would break its interpolation.
     finite: bool = False
 
     def iterate(self, problem: Problem, options: Options) -> Run:
@@ -66,9 +66,10 @@ class Local:
             )
         functions = Functions(problem, self.finite)
         yield State(functions.start)
-        proxy, sides = functions.relay.proxy, Sides(functions)
+        proxy = functions.relay.proxy
+        sides = Sides(functions, equalities=self.name != "COBYLA")  # it takes them from SciPy 1.16
         report = proxy(functions.state)
-        arguments = {
+        arguments: dict[str, Any] = {
             "x0": problem.x0.copy(),
             "jac": proxy(functions.gradient) if self.derivatives else None,
             "bounds": functions.bounds(),

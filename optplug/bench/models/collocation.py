@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.polynomial import Legendre, Polynomial
+from numpy.polynomial import Polynomial
+from numpy.polynomial.legendre import leggauss
 
 #: Time, and the shares of gas oil and of gasoline: Tjoa and Biegler's (1991) data, as in COPS.
 _CRACKING = [
@@ -30,7 +31,7 @@ class _Collocation:
 
     def __init__(self, m: Any, n: int, order: int, end: float) -> None:
         self.m, self.n, self.h = m, n, end / n
-        self.points = (Legendre.basis(order).roots() + 1) / 2
+        self.points = (leggauss(order)[0] + 1) / 2
         bases = [Polynomial.fromroots(np.delete(self.points, j)) for j in range(order)]
         self.integrals = [(b / b(p)).integ() for b, p in zip(bases, self.points, strict=True)]
 
