@@ -38,6 +38,8 @@ STEP = 100
 #: Huge multipliers on dependent rows cancel, and any residual is small beside their terms. Beyond
 #: these multiples of the objective's terms they are refitted, and then refused.
 SUSPECT, CANCELLING = 1e4, 1e7
+#: Beyond this many rows true multipliers may grow too, with m² along a chain of second differences.
+CHAIN = 100
 
 _INFEASIBLE = "The point is not feasible."
 _TOO_FLAT = (
@@ -130,17 +132,14 @@ class _Inquiry:
         self.tol = 10 * place.tol if final else place.tol
         self.unbalanced = np.zeros(self.problem.n, dtype=bool)
         self.negligible = 0.0
+        self.cancelling = CANCELLING * min(max(self.problem.m / CHAIN, 1.0) ** 2, 1e5)
 
     def verdict(self, y: Vector | None) -> Verdict:
         place, problem = self.place, self.problem
         self.balance = balance = Balance(place, place.point.g)
         if not np.isfinite(place.point.f + balance.g.sum() + place.terms.sum()):
             return Verdict(False, "A derivative is NaN or infinite at the point.")
-        if y is not None:
-            balance.take(y)
-        pull = float(np.abs(balance.g) @ place.length)
-        if y is None or (problem.nonlinear is not None and balance.cancels(pull, SUSPECT)):
-            balance.fit(place.length, ridge=1 / CANCELLING)
+        self._adopt(y)
         if self.options.gtol is not None:
             return self._against_gtol(self.options.gtol)
         self.curvature = curvature = Curvature(place, balance.y)
@@ -156,6 +155,22 @@ class _Inquiry:
             self._sharpen()
         self.stiffness = curvature.terms(place.size)
         return self._first_order() or self._second_order()
+
+    def _adopt(self, y: Vector | None) -> None:
+        """Take the method's multipliers, unless they are huge and smaller ones will do.
+
+        They weight the rows' curvature, so this must be settled before that is measured.
+        """
+        balance, length = self.balance, self.place.length
+        pull, plausible = float(np.abs(balance.g) @ length), None
+        if y is not None:
+            balance.take(y)
+            if self.problem.nonlinear is None or not balance.cancels(pull, SUSPECT):
+                return
+            plausible = None if balance.cancels(pull, self.cancelling) else y
+        balance.fit(length, ridge=1 / CANCELLING)
+        if plausible is not None and np.abs(balance.residual) @ length > self.tol * pull:
+            balance.take(plausible)
 
     def _refuse(self, reason: str, resume: Point | None = None) -> Verdict:
         return Verdict(False, reason, resume, self.balance.y if self.problem.m else None)
@@ -218,7 +233,7 @@ class _Inquiry:
         left = np.maximum(residual - excuse, 0.0)
         worth = (left * np.fmin(left / self.stiffness, 1.0)) @ place.size
         scale = (np.abs(balance.g) + self.stiffness) @ place.size
-        if balance.cancels(scale, CANCELLING):
+        if balance.cancels(scale, self.cancelling):
             return "The point is feasible, but only huge multipliers balance its gradient."
         scale, gap = tempered(scale, abs(place.point.f)), balance.gap() + worth
         if not gap <= 3 * place.tol * scale + self.negligible:
@@ -255,7 +270,8 @@ class _Inquiry:
             if not self.negligible and self._noise() is None:
                 return self._refuse(_TOO_FLAT)
             rounding = abs(place.point.f) + balance.terms @ np.abs(place.point.x)
-            negligible = 10 * self.negligible + ROUNDINGS * self.problem.precision * rounding
+            negligible = 10 * (self.negligible + balance.gap())
+            negligible += ROUNDINGS * self.problem.precision * rounding
             if lower := kkt_newton.Surface(balance, terms, negligible).lower_point(H, limit):
                 fall = place.point.f - lower.f
                 return self._refuse(f"A feasible point nearby is lower by {fall:.2g}.", lower)

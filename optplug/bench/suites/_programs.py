@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy import sparse
 import optplug
 from optplug import Matrix, Vector
 from optplug.bench import Answer, Trial
+from optplug.bench.records import Record
 
 #: The objective and the scaled violation must both be this accurate.
 TOLERANCE = 1e-6
@@ -47,10 +48,13 @@ def read_program(path: Path, optimum: float = math.nan) -> Program:
     return Program(f.P, f.q, f.r, rows.A, rows.lower, rows.upper, *bounds, optimum)
 
 
-def optima(data: Path) -> dict[str, float]:
-    """The folder's table ``optima.csv``, with the columns name and optimum."""
+def known_optimum(name: str, data: Path) -> float:
+    """The entry of the folder's ``optima.csv`` (columns name and optimum), or else NaN."""
+    if not (data / "optima.csv").is_file():
+        return math.nan
     with (data / "optima.csv").open(newline="") as file:
-        return {row["name"]: float(row["optimum"]) for row in csv.DictReader(file)}
+        rows = (row for row in csv.DictReader(file) if row["name"] == name)
+        return next((float(row["optimum"]) for row in rows), math.nan)
 
 
 def violation(task: Program, x: Vector) -> float:
@@ -66,11 +70,27 @@ def check(task: Program, answer: Answer) -> dict[str, Any]:
     """A point is solved if it is feasible and no higher than the optimum; exact if no lower."""
     x = np.asarray(answer.x, dtype=float)
     value = x @ (0.5 * (task.P @ x) + task.q) + task.r
-    excess = (value - task.optimum) / max(1.0, abs(task.optimum), abs(task.r))
     worst = violation(task, x)
+    if math.isnan(task.optimum):
+        size = max(1.0, abs(value), abs(task.r))
+        return {"solved": worst <= TOLERANCE, "objective": value, "size": size, "violation": worst}
+    excess = (value - task.optimum) / max(1.0, abs(task.optimum), abs(task.r))
     solved = worst <= TOLERANCE and excess <= TOLERANCE
     exact = solved and excess >= -TOLERANCE
     return {"solved": solved, "exact": float(exact), "excess": excess, "violation": worst}
+
+
+def revise(records: list[Record]) -> list[Record]:
+    """Without a known optimum, judge by the lowest feasible value that a solver claimed."""
+    found = [r.measures.get("objective", math.inf) for r in records if r.solved and r.claimed]
+    best = min(found, default=math.inf)
+
+    def is_higher(measures: dict[str, float]) -> bool:
+        return (
+            "objective" in measures and measures["objective"] > best + TOLERANCE * measures["size"]
+        )
+
+    return [replace(r, solved=False) if is_higher(r.measures) else r for r in records]
 
 
 def installed(task: Program, trial: Trial) -> Answer:

@@ -26,7 +26,7 @@ def load(case: str, data: Path) -> _programs.Program:
     lower[lower < -INFINITE], upper[upper > INFINITE] = -np.inf, np.inf
     m = A.shape[0] - q.size
     limits = lower[:m], upper[:m], lower[m:], upper[m:]
-    return _programs.Program(P, q, r.item(), A[:m], *limits, _programs.optima(data)[case])
+    return _programs.Program(P, q, r.item(), A[:m], *limits, _programs.known_optimum(case, data))
 
 
 SUITE = Suite(
@@ -34,11 +34,12 @@ SUITE = Suite(
     load=load,
     solve=_programs.installed,
     check=_programs.check,
+    revise=_programs.revise,
     peers=_programs.PEERS,
     solvers=("neural", "clarabel", "piqp"),
     ratios=("time", "nit"),
     means=("exact",),
-    data="the .mat files of qpsolvers/maros_meszaros_qpbenchmark, and a table optima.csv",
+    data="the .mat files of qpsolvers/maros_meszaros_qpbenchmark, and optionally optima.csv",
     time_limit=_programs.TIME_LIMIT,
     repeats=3,
 )

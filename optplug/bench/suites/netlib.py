@@ -9,7 +9,9 @@ from optplug.bench.suites import _programs
 
 
 def load(case: str, data: Path) -> _programs.Program:
-    return _programs.read_program(data / case, _programs.optima(data)[case.partition(".")[0]])
+    return _programs.read_program(
+        data / case, _programs.known_optimum(case.partition(".")[0], data)
+    )
 
 
 SUITE = Suite(
@@ -17,11 +19,12 @@ SUITE = Suite(
     load=load,
     solve=_programs.installed,
     check=_programs.check,
+    revise=_programs.revise,
     peers=_programs.PEERS,
     solvers=("neural", "piqp", "highs-ipm"),
     ratios=("time", "nit"),
     means=("exact",),
-    data="the MPS files of coin-or-tools/Data-Netlib, and a table optima.csv",
+    data="the MPS files of coin-or-tools/Data-Netlib, and optionally optima.csv",
     time_limit=_programs.TIME_LIMIT,
     repeats=3,
 )

@@ -52,6 +52,8 @@ class Newton:
         self.program, self.n = program, program.n
         self.system = KKTSystem(program.P, program.A, convex=True)
         self.ridge = RIDGES[0]
+        #: Whether the last factor was accurate without refinement.
+        self.clean = True
 
     def factor(self, here: Place, theta: Vector, rate: float = RATE, lift: float = 1.0) -> None:
         """Factor for limits of stiffness `theta`, with `lift` times the present ridge."""

@@ -14,8 +14,8 @@ from optplug_neural.quadratic.newton import RIDGES, Newton, Place
 #: A linear solve may leave this share of the present residual, taken as at least `LAG` times the
 #: whole error and at least `LEAST`. One that leaves `POOR` times as much needs another ridge.
 FORCING, LAG, LEAST, POOR = 0.1, 1e-3, 1e-12, 5.0
-#: Above this error the predictor, which only chooses μ, is not worth refining.
-ROUGH = 1e-2
+#: After a solve that leaves less than this share of that, the next few need not be checked.
+CLEAN = 0.03
 #: sᵀz is held above this share of the residuals' worth, lest the flow stick to the wrong limits.
 HOLD = 1e-4
 #: Limits are relaxed, and one-sided variables drawn in, by this times μ. That keeps z and x below
@@ -71,7 +71,7 @@ def _direction(newton: Newton, here: Place) -> Direction:
 
     newton.factor(here, z / s)
     change = -s * z
-    step = toward(change, math.inf if s.size and here.error > ROUGH else allowed)
+    step = toward(change, math.inf if s.size and newton.clean else allowed)
     if not here.mu > 0:
         return step
     mu = here.mu * min(step.product / (here.mu * s.size), 1.0) ** 3
@@ -79,11 +79,12 @@ def _direction(newton: Newton, here: Place) -> Direction:
     miss, rest = miss - DAMPING * mu, rest - (DAMPING * mu) * newton.program.outward
     change += mu - step.ds * step.dz
     step = toward(change, allowed)
+    newton.clean = step.error < CLEAN
     for _ in range(CORRECTIONS):
         if min(step.primal, step.dual) > LONG or step.error > POOR:
             break
         change = change + _centring(here, step, mu)
-        trial = toward(change, allowed)
+        trial = toward(change, math.inf if newton.clean else allowed)
         if trial.reach < 1.01 * step.reach or trial.error > POOR:
             break
         step = trial

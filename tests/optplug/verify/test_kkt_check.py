@@ -149,6 +149,16 @@ def test_a_singular_minimum_passes_once_its_value_has_converged():
     assert not passes(problem, [1.01, 0.99])
 
 
+def test_the_large_true_multipliers_of_a_long_chain_pass():
+    n = 3000
+    D = sparse.csr_array(sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n)))
+    y = np.arange(1.0, n - 1) * np.arange(n - 2.0, 0, -1)
+    g, x, zeros = y @ D, np.ones(n), np.zeros(n - 2)
+    rows = NonlinearRows(lambda x: D @ x, zeros, zeros + np.inf, lambda x: D)
+    f = Objective(lambda x: g @ x + (x - 1) @ (x - 1), lambda x: g + 2 * (x - 1))
+    assert passes(Problem(f, np.zeros(n), nonlinear=rows), x, y, final=False)
+
+
 def test_a_large_box_program_needs_no_rows():
     n = 5000
     target = np.cos(np.arange(n)) * 2

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
@@ -8,6 +10,7 @@ from scipy.optimize import linprog
 import optplug
 from optplug import LinearRows, Problem, Quadratic, Status
 from optplug.bench import Answer, Trial
+from optplug.bench.records import Record
 from optplug.bench.suites import control_qp, maros_meszaros, netlib, netlib_infeasible
 from optplug_neural.quadratic import is_convex
 
@@ -181,6 +184,18 @@ def passes_the_outside_check(suite, case, data):
     answer = suite.solve(task, Trial("neural", 60))
     assert not suite.check(task, Answer(task.q * 0 + 1, True, "", {"infeasible": 0}))["solved"]
     return suite.check(task, answer)["solved"], answer.claimed
+
+
+def test_without_a_table_the_best_solver_sets_the_optimum():
+    task = dataclasses.replace(control_qp.load("banded/n=50", None), optimum=np.nan)
+    records = []
+    for x in (netlib.SUITE.solve(task, Trial("neural", 60)).x, np.zeros(50)):
+        measures = netlib.SUITE.check(task, Answer(x, True))
+        records.append(
+            Record("", "", "", 1, "finished", measures.pop("solved"), True, "", measures)
+        )
+    assert [record.solved for record in records] == [True, True]
+    assert [record.solved for record in netlib.SUITE.revise(records)] == [True, False]
 
 
 @pytest.mark.parametrize("shape", control_qp.SHAPES)
