@@ -18,11 +18,13 @@ FINISHED = 1e-9
 #: Scales count as wrong if those at the end differ from them by more than this factor.
 WRONG = 100.0
 #: How often a run may go on from its end with new scales.
-RESCALINGS = 3
+RESCALINGS = 2
+#: A variable that ends near zero has not lost its unit, so that shrinks by this factor at most.
+SHRINKING = 2.0**-13
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
-    """Follow the flow with an adaptive μ; if that fails, from the start again with a cautious one."""
+    """Follow the flow with an adaptive μ; if that fails, start again in stages and plain units."""
     given, ones = problem.point(problem.x0), np.ones(problem.n)
     if not (problem.lower < problem.upper).any():
         yield State(given, np.zeros(problem.m), settled=True)
@@ -54,19 +56,20 @@ def _attempt(
         if stop.status is Status.UNBOUNDED:
             return stop, True
         assert stop.state is not None
-        old, at, y = model, stop.state.point, stop.state.multipliers
+        old, at = model.scales, stop.state.point
         finished = stop.state.info.get("error", 1.0) <= FINISHED
-        y = y if finished else None
-        model, point = _model(problem, at, np.maximum(choose_units(problem, at), 1e-4 * old.all_units), y is not None)
-        ratios = np.concatenate([model.units / old.units, [model.weight / old.weight], model.row_scales / old.row_scales])
-        if np.abs(np.log(ratios)).max() <= np.log(WRONG):
+        y = stop.state.multipliers if finished else None
+        units = np.maximum(choose_units(problem, at), SHRINKING * old.variables)
+        model, point = _model(problem, at, units, warm=finished)
+        if np.abs(np.log(np.hstack(model.scales) / np.hstack(old))).max() <= np.log(WRONG):
             break
     return stop, finished
 
 
 def _model(problem: Problem, at: Point, units: Vector, warm: bool) -> tuple[Model, Point]:
     """Return a model scaled at a point near `at` inside the bounds, and that point."""
-    point, fault = start.defined_start(problem, at.x, units, start.WARM_PUSH if warm else start.PUSH)
+    push = start.WARM_PUSH if warm else start.PUSH
+    point, fault = start.defined_start(problem, at.x, units, push)
     point = at if fault else point
     return Model(problem, choose_scales(problem, point, units)), point
 

@@ -2,110 +2,110 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
-from optplug_neural.nonlinear.model import Iterate, largest
+from optplug_neural.nonlinear.model import Iterate
 from optplug_neural.nonlinear.newton import Aim, Newton, Step
 
-FIRST = 0.1
-LEAST = 1e-30
-#: A stage ends when its error is this many times μ; μ then becomes min(FALL·μ, μ^POWER).
-STAGE, FALL, POWER = 10.0, 0.2, 1.5
+FIRST, LEAST = 0.1, 1e-30
 #: The least share of the way to a bound that a step may go.
 TAU = 0.99
-#: The probe keeps control while the error falls below this share of one of its last few values.
+#: A stage ends when its error is this many times μ, or its Newton step is worth this share of
+#: the duality gap. The second test serves large problems, whose largest residual says little.
+STAGE, CENTRED = 10.0, 0.1
+#: A shift above this shortens Newton's step too much for that test.
+FAITHFUL_SHIFT = 1e-3
+#: After a stage, μ becomes min(FALL·μ, μ^POWER), but no less than STEEPEST·μ.
+FALL, POWER, STEEPEST = 0.2, 1.5, 1e-4
+#: The probe keeps control while the error is below this share of one of its last few values.
 PROGRESS, REMEMBERED = 0.9999, 4
-ADAPTIVE = True
-CORRECT = True
-GUARD = 1e-2
-SIGMA_MIN = 1e-4
-START_FREE = True
-RETURN = 0.8
-HOLD = 1e-1
-NONCONVEX = 0.5
-STAGE_CORRECT = 0
-CEILING = 0.2
-CENTRED = 0.1
+#: While probing, μ stays above this share of the change in f that each bound has still to see,
+#: and where the problem is not convex above this share of the mean gap·z. Without these, it
+#: collapses far from the solution and the iterates crawl along their bounds.
+UNSETTLED, NONCONVEX = 1e-2, 0.5
+#: The stage that follows a failed probe takes these shares of the mean gap·z and of that change.
+HELD_MEAN, HELD_UNSETTLED = 0.8, 0.1
+#: μ never exceeds the first mean gap·z by more than this factor.
+RISE = 1e3
 
 
 class Barrier:
     """Holds μ, and chooses it anew with each step."""
 
     def __init__(self, adaptive: bool) -> None:
-        self.mu, self.adaptive = FIRST, adaptive and ADAPTIVE
-        self.probing = self.adaptive and START_FREE
-        self.centred = False
+        self.mu, self.adaptive, self.probing = FIRST, adaptive, adaptive
+        #: Falls with each stage, so that probes and stages cannot take turns for ever.
+        self.ceiling = math.inf
         self.errors: list[float] = []
-        self.greatest, self.unsettled = np.inf, 0.0
+        self.unsettled, self.centred = 0.0, False
 
     @property
     def tau(self) -> float:
         """The share of the way to a bound that a step may go."""
         return min(max(TAU, 1 - self.mu), 1 - 1e-8)
 
-    def steps(self, iterate: Iterate, newton: Newton):
-        """Update μ, and yield the steps to try: a corrected one if it promises more, then Newton's."""
-        site, box = iterate.site, iterate.site.model.box
+    def steps(self, iterate: Iterate, newton: Newton) -> Iterator[tuple[Step, bool]]:
+        """Update μ; yield Mehrotra's step if it is the longer, then Newton's, which is marked."""
+        site = iterate.site
         self._choose_mode(iterate)
-        if self.probing and box.count:
-            mean = float(site.gap @ iterate.z) / box.count
-            self.greatest = min(self.greatest, 1e3 * mean)
+        if self.probing:
             affine = newton.step(iterate, Aim(0.0), site.r, rough=True)
-            primal, dual = affine.lengths(iterate, 1.0)
-            reached = (site.gap + primal * affine.dgap) @ (iterate.z + dual * affine.dz) / box.count
-            mu = mean * min(max((reached / mean) ** 3, SIGMA_MIN), 1.0)
-            self.unsettled = (abs(site.g @ affine.dv) + np.abs(iterate.y) @ np.abs(site.r)) / box.count
-            mu = max(mu, min(self.mu, GUARD * self.unsettled))
-            if newton.shift:
-                mu = max(mu, min(self.mu, NONCONVEX * mean))
-            self.mu = min(max(mu, LEAST), self.greatest)
-            if CORRECT and (CORRECT == 2 or newton.shift == 0):
+            self._probe(iterate, affine, convex=newton.shift == 0)
+            if newton.shift == 0:
                 step = newton.step(iterate, Aim(self.mu, affine.dgap * affine.dz), site.r)
-                if min(step.lengths(iterate, 1.0)) >= min(primal, dual):
+                if min(step.lengths(iterate, 1.0)) >= min(affine.lengths(iterate, 1.0)):
                     yield step, False
-        plain = newton.step(iterate, Aim(self.mu), site.r)
-        if STAGE_CORRECT and not self.probing and box.count and newton.shift == 0:
-            primal, dual = plain.lengths(iterate, 1.0)
-            if min(primal, dual) < 0.9:
-                weight = 1.0 if STAGE_CORRECT == 1 else primal * dual
-                step = newton.step(iterate, Aim(self.mu, weight * plain.dgap * plain.dz), site.r)
-                p, d = step.lengths(iterate, 1.0)
-                if p * d > primal * dual and p >= primal:
-                    yield step, False
-        if box.count:
-            slope = site.g @ plain.dv - box.force(site.gap, self.mu) @ plain.dgap
-            left = abs(slope) + np.abs(iterate.y + plain.dy) @ np.abs(site.r)
-            self.centred = not self.probing and newton.shift < 1e-3 and left <= CENTRED * box.count * self.mu and min(plain.lengths(iterate, 1.0)) > 0.5
-        yield plain, True
+        step = newton.step(iterate, Aim(self.mu), site.r)
+        if not self.probing and newton.shift < FAITHFUL_SHIFT:
+            worth = abs(step.slope(site)) + np.abs(iterate.y + step.dy) @ np.abs(site.r)
+            small = worth < CENTRED * iterate.z.size * self.mu
+            self.centred = small and min(step.lengths(iterate, 1.0)) > 0.5
+        yield step, True
+
+    def _probe(self, iterate: Iterate, affine: Step, convex: bool) -> None:
+        """Lower μ by the cube of what the step towards μ = 0 leaves of the mean gap·z."""
+        site, z, mean = iterate.site, iterate.z, _mean(iterate)
+        primal, dual = affine.lengths(iterate, 1.0)
+        left = float((site.gap + primal * affine.dgap) @ (z + dual * affine.dz)) / z.size / mean
+        change = abs(site.g @ affine.dv) + np.abs(iterate.y) @ np.abs(site.r)
+        self.unsettled, self.ceiling = float(change) / z.size, min(self.ceiling, RISE * mean)
+        floor = max(0.0 if convex else NONCONVEX * mean, UNSETTLED * self.unsettled)
+        self._set(max(mean * max(STEEPEST, min(1.0, left) ** 3), min(self.mu, floor)))
 
     def _choose_mode(self, iterate: Iterate) -> None:
         error = iterate.error()
         progress = len(self.errors) < REMEMBERED or error <= PROGRESS * max(self.errors)
         if self.probing and not progress:
             self.hold(iterate)
-        elif not self.probing:
-            while (iterate.error(self.mu) <= STAGE * self.mu or self.centred) and self.mu > LEAST:
-                self.centred = False
-                self.greatest = min(self.greatest, CEILING * self.mu)
-                if self.adaptive and progress:
-                    self.probing = True
-                    break
-                self.lower()
+        else:
+            while not self.probing and self.mu > LEAST and self._stage_is_over(iterate):
+                self.centred, self.ceiling = False, FALL * self.mu
+                self.probing = self.adaptive and progress
+                if not self.probing:
+                    self._set(max(self.mu**POWER, STEEPEST * self.mu))
         if self.probing:
             self.errors = [*self.errors[1 - REMEMBERED :], error]
 
+    def _stage_is_over(self, iterate: Iterate) -> bool:
+        return self.centred or iterate.error(self.mu) <= STAGE * self.mu
+
+    def _set(self, mu: float) -> None:
+        self.mu = max(LEAST, min(self.ceiling, mu))
+
     def hold(self, iterate: Iterate) -> None:
-        """Stop probing, and keep μ near the mean of gap·z until its stage is solved."""
-        if self.probing and iterate.z.size:
-            mean = float(iterate.site.gap @ iterate.z) / iterate.z.size
-            self.mu = max(LEAST, min(self.greatest, max(RETURN * mean, min(FIRST, HOLD * self.unsettled))))
-        self.probing = False
+        """Stop probing, and begin a stage."""
+        if self.probing:
+            self._set(max(HELD_MEAN * _mean(iterate), min(FIRST, HELD_UNSETTLED * self.unsettled)))
+        self.probing = self.centred = False
 
     def reopen(self, fall: float) -> None:
-        """Raise μ after a move that lowered the objective by `fall` for each bound."""
-        self.mu = max(self.mu, 1e-2 * fall)
-        self.greatest, self.errors, self.probing = self.mu, [], False
+        """Raise μ after a move that has lowered the objective by `fall` for each bound."""
+        self.mu = self.ceiling = max(self.mu, UNSETTLED * fall)
+        self.errors, self.probing, self.centred = [], False, False
 
-    def lower(self) -> None:
-        """Begin the next stage."""
-        self.mu = max(LEAST, min(FALL * self.mu, max(self.mu**POWER, 1e-3 * self.mu)))
+
+def _mean(iterate: Iterate) -> float:
+    return max(LEAST, float(iterate.site.gap @ iterate.z) / iterate.z.size)

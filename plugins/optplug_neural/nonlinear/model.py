@@ -24,14 +24,15 @@ class Model:
     """A problem without its fixed variables and its unlimited rows, scaled, with slacks."""
 
     def __init__(self, problem: Problem, scales: Scales) -> None:
-        self.problem, self.weight = problem, scales.objective
+        self.problem, self.scales, self.weight = problem, scales, scales.objective
         self.free = free = np.flatnonzero(problem.lower < problem.upper)
         limited = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
         self.kept = kept = np.flatnonzero(limited)
-        self.all_units = scales.variables
         self.n, self.m = free.size, kept.size
         self.units, self.row_scales = scales.variables[free], scales.rows[kept]
-        low, high = (self.row_scales * side[kept] for side in (problem.row_lower, problem.row_upper))
+        low, high = (
+            self.row_scales * side[kept] for side in (problem.row_lower, problem.row_upper)
+        )
         #: The rows that have a slack.
         self.slack = np.flatnonzero(low < high)
         self.target = np.where(low < high, 0.0, low)
@@ -66,7 +67,9 @@ class Model:
 
     def gradient(self, point: Point) -> Vector:
         """Return the scaled objective's gradient in the scaled variables."""
-        return self.weight * self.units * (point.g if self.n == point.x.size else point.g[self.free])
+        return (
+            self.weight * self.units * (point.g if self.n == point.x.size else point.g[self.free])
+        )
 
     def outer_multipliers(self, y: Vector) -> Vector:
         """Return the problem's multipliers for the model's."""

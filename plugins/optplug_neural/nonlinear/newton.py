@@ -1,4 +1,4 @@
-"""One implicit step of the flow: the linear system, and the shift that gives it the right inertia."""
+"""One implicit step of the flow: the linear system, and the shift that mends its inertia."""
 
 from __future__ import annotations
 
@@ -11,21 +11,23 @@ from optplug.numerics.kkt import KKTSystem
 from optplug_neural.nonlinear.box import longest
 from optplug_neural.nonlinear.hessians import Curvature
 from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
+from optplug_neural.nonlinear.weights import Weights
 
-#: The first, least and greatest shift, and its factors (Wächter and Biegler, 2006, section 3.1).
+#: The first, least and greatest shift (Wächter and Biegler, 2006, section 3.1).
 FIRST_SHIFT, LEAST_SHIFT, GREATEST_SHIFT = 1e-4, 1e-20, 1e40
-SHRINK, GROW_FIRST = 1 / 3, 100.0
-#: The proximal weights 1/h, which make dependent rows and flat directions harmless.
-DUAL_WEIGHT = 1e-10
-PRIMAL_WEIGHT = 1e-10
-NOISE = 3e-14
-GROW = 8.0
-BEND = 0.99
-HELD = 1e-2
-UNFELT = 1e-5
-LEAST_WEIGHT, GREATEST_WEIGHT = 1e-24, 1e-6
-#: The residual of a solve, relative to its right-hand side: what is asked, and what is useless.
-ACCURATE, USELESS = 1e-7, 1e-2
+#: Its factors: between steps, after a wrong inertia, and when nothing is known of its size.
+SHRINK = 1 / 3
+GROW = 4.0
+GROW_BLINDLY = 100.0
+#: Zero is tried again once a shrinking shift has sufficed this often. Trying at once would waste
+#: a factorisation on most steps, and give a nearly singular matrix on the others.
+PERSIST = 1
+#: A step that the line search cut below this share makes the next shift this many times larger.
+CUT, DAMP = 0.3, 3.0
+#: The residual of a solve beside the iterate's error: what is asked, and what is useless.
+ACCURATE, USELESS = 1e-6, 1e-2
+#: What is asked of a solve stops falling at this error, and at this share of each entry.
+SMALLEST_ERROR, ROUNDING = 1e-8, 1e-13
 
 
 class Aim(NamedTuple):
@@ -44,48 +46,56 @@ class Step(NamedTuple):
     dgap: Vector
     aim: Aim
 
+    @property
+    def finite(self) -> bool:
+        """Whether the step holds no NaN or infinity."""
+        return bool(np.isfinite(self.dv.sum() + self.dy.sum()))
+
     def lengths(self, iterate: Iterate, tau: float) -> tuple[float, float]:
         """Return the longest primal and dual steps that keep the share 1 − τ of gaps and `z`."""
         return longest(iterate.site.gap, self.dgap, tau), longest(iterate.z, self.dz, tau)
 
+    def slope(self, site: Site) -> float:
+        """Return the barrier function's derivative along the step."""
+        return float(site.g @ self.dv - site.model.box.force(site.gap, self.aim.mu) @ self.dgap)
+
 
 class Newton:
-    """Solves ``[[W + diag(stiffness) + shift·I, ∇r], [∇rᵀ, −dual·I]]``, with the slacks eliminated."""
+    """Solves with ``[[W + diag(stiffness) + shift·I, ∇r], [∇rᵀ, −dual·I]]``, less the slacks."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self.weights = model, Weights()
         self.system: KKTSystem | None = None
-        #: The shift in the present factor, and the last one that was not zero.
-        self.shift = self.last_shift = 0.0
-        self.primal_weight, self.dual_weight = PRIMAL_WEIGHT, DUAL_WEIGHT
-        self.size = 1.0
-        self.blank: Matrix | None = None
-        self.useless = False
-        self.factored_for: Iterate | None = None
-        self.factorisations = 0
+        self.last_matrix: Matrix | None = None
+        #: The shift in the present factor, the last that was not zero, and the next to try.
+        self.shift = self.last_shift = self.next_shift = 0.0
+        self.sufficed = 0
+        #: The error of the iterate that the solves are for, and whether the last was useless.
+        self.size, self.useless = 1.0, False
 
     def load(self, site: Site, curvature: Curvature) -> None:
         """Take the matrix's values."""
-        self.curvature, self.factored_for = curvature, None
-        if curvature.matrix is None and self.blank is not None:
-            curvature = curvature._replace(matrix=0.0 * self.blank)
-        self.blank = curvature.matrix
+        self.curvature, H = curvature, curvature.matrix
+        if H is None and self.last_matrix is not None:
+            H = 0.0 * self.last_matrix  # a known pattern is the cheapest to load
+        self.last_matrix = H
         if self.system is None:
-            self.system = KKTSystem(curvature.matrix, site.J)
+            self.system = KKTSystem(H, site.J)
             self.row_sizes = np.clip((site.J * site.J) @ np.ones(self.model.n), 1e-2, 1e4)
         else:
-            self.system.update(curvature.matrix, site.J)
+            self.system.update(H, site.J)
 
     def factor(self, stiffness: Vector, dual: float = 0.0, least: float = 0.0) -> bool:
         """Factor with the smallest shift from `least` up that leaves the step's problem convex."""
         shift = least
         while not self.attempt(stiffness, shift, dual):
             if shift == 0:
-                shift = max(LEAST_SHIFT, SHRINK * self.last_shift) if self.last_shift else FIRST_SHIFT
+                shift = max(LEAST_SHIFT, SHRINK * self.last_shift or FIRST_SHIFT)
             else:
-                shift *= GROW if 1e5 * self.last_shift > shift else GROW_FIRST
+                shift *= GROW if 1e3 * self.last_shift > shift else GROW_BLINDLY
             if shift > GREATEST_SHIFT:
                 return False
+        self.sufficed = self.sufficed + 1 if shift == least else 0
         self.last_shift = shift or self.last_shift
         return True
 
@@ -93,43 +103,15 @@ class Newton:
         """Factor once; say whether the inertia is that of a minimum."""
         assert self.system is not None
         model, n = self.model, self.model.n
-        self.factorisations += 1
-        self.shift, self.stiffness, self.dual = shift, stiffness, dual
-        self.yielding = 1 / (stiffness[n:] + (shift + 1e-30))
-        duals = dual + self.dual_weight * self.row_sizes
+        self.shift, self.dual = shift, dual
+        self.yielding = 1 / (stiffness[n:] + (shift + LEAST_SHIFT**1.5))
+        duals = dual + self.weights.dual * self.row_sizes
         duals[model.slack] += self.yielding
-        primal = stiffness[:n] + (shift + self.curvature.diagonal + self.primal_weight)
+        primal = stiffness[:n] + (shift + self.curvature.diagonal + self.weights.primal)
         inertia = self.system.factor(primal, duals)
-        self.useless = False
-        if inertia.positive > n and self.steady():  # only rounding can lose a negative eigenvalue
+        if inertia.positive > n and self.weights.steady():  # only rounding can make it so
             return self.attempt(stiffness, shift, dual)
-        if inertia != (n, model.m, 0):
-            return False
-        return self.curvature.U is None or self._absorb_low_rank()
-
-    def steady(self) -> bool:
-        """Shorten the time step h, which makes the factor more exact; say whether it could be."""
-        if min(self.primal_weight, self.dual_weight) >= GREATEST_WEIGHT:
-            return False
-        self.factored_for = None
-        self.primal_weight = min(GREATEST_WEIGHT, max(100 * self.primal_weight, 1e-14))
-        self.dual_weight = min(GREATEST_WEIGHT, max(100 * self.dual_weight, 1e-14))
-        return True
-
-    def hasten(self, iterate: Iterate, step: Step) -> None:
-        """Lengthen the time step where its proximal term held back a good part of `step`."""
-        left, r = self.dual_weight * largest(self.row_sizes * step.dy), largest(iterate.site.r)
-        if left > HELD * r and r > 1e-13 and (left < 0.9 * r or r > 1e-9):
-            self.dual_weight = max(LEAST_WEIGHT, 0.01 * self.dual_weight)
-        elif (left < UNFELT * r and self.dual_weight < DUAL_WEIGHT) or (
-            left < 0.1 * HELD * r and 0 < self.shift * self.dual_weight < NOISE and self.dual_weight < 1e-7
-        ):
-            self.dual_weight *= 10
-        left = self.primal_weight * largest(step.dv)
-        if left > HELD * iterate.residual > 0:
-            self.primal_weight = max(LEAST_WEIGHT, 0.01 * self.primal_weight)
-        elif left < UNFELT * iterate.residual and self.primal_weight < PRIMAL_WEIGHT:
-            self.primal_weight *= 10
+        return inertia == (n, model.m, 0) and (self.curvature.U is None or self._absorb_low_rank())
 
     def _absorb_low_rank(self) -> bool:
         """Prepare the Sherman–Morrison–Woodbury formula for a limited-memory Hessian."""
@@ -143,27 +125,34 @@ class Newton:
             return False
         return True
 
+    def adapt(self, iterate: Iterate, step: Step, cut: float) -> None:
+        """Choose the next step's weights and first shift; the search kept the share `cut`."""
+        moved, r = largest(self.row_sizes * step.dy), largest(iterate.site.r)
+        self.weights.adapt_dual(moved, r, self.shift)
+        self.weights.adapt_primal(largest(step.dv), iterate.residual)
+        if cut < CUT:
+            self.next_shift, self.sufficed = DAMP * (self.shift or SHRINK * self.last_shift), -1
+        else:
+            self.next_shift = SHRINK * self.shift if self.sufficed < PERSIST else 0.0
+
+    def forget(self) -> None:
+        """Drop what has been learnt about the shift, as the multipliers are new."""
+        self.last_shift = self.next_shift = 0.0
+
     def solve(self, top: Vector, bottom: Vector, rough: bool = False) -> tuple[Vector, Vector]:
         """Return `dv` and `dy` for a right-hand side; a `rough` solution is not refined."""
         assert self.system is not None
         n, slack, U = self.model.n, self.model.slack, self.curvature.U
         rhs = np.concatenate([top[:n], bottom])
-        size = max(min(largest(rhs), self.size), 1e-8)
+        size = max(min(largest(rhs), self.size), SMALLEST_ERROR)
         rhs[n:][slack] += self.yielding * top[n:]
-        solution = self.system.solve(rhs, np.inf if rough else ACCURATE * size + 1e-13 * np.abs(rhs))
+        allowed = np.inf if rough else ACCURATE * size + ROUNDING * np.abs(rhs)
+        solution = self.system.solve(rhs, allowed)
         self.useless = self.system.error * ACCURATE > USELESS
         if U is not None:
             solution -= (self.capacitance @ (solution[:n] @ U)) @ self.solved_U
         dy = solution[n:]
         return np.concatenate([solution[:n], self.yielding * (top[n:] + dy[slack])]), dy
-
-    def bend(self, trial: Site, wanted: Vector) -> Site:
-        """Move a trial so that, to first order, its residual is the `wanted` one."""
-        model, box = self.model, self.model.box
-        dv = self.solve(np.zeros(model.size), wanted - trial.r)[0]
-        if not largest(dv) < np.inf:
-            return trial
-        return model.site(box.moved(trial.v, dv, longest(trial.gap, box.rates(dv), BEND)))
 
     def step(self, iterate: Iterate, aim: Aim, r: Vector, rough: bool = False) -> Step:
         """Return the step that removes the residual `r` and takes each gap·z to its aim."""
@@ -172,3 +161,11 @@ class Newton:
         dv, dy = self.solve(box.spread(central - aim.mu * box.damping) - iterate.reduced, -r, rough)
         dgap = box.rates(dv)
         return Step(dv, dy, central - z - z * dgap / gap, dgap, aim)
+
+    def bend(self, trial: Site, wanted: Vector) -> Site:
+        """Move a trial so that, to first order, its residual is the `wanted` one."""
+        model, box = self.model, self.model.box
+        dv = self.solve(np.zeros(model.size), wanted - trial.r)[0]
+        if not largest(dv) < np.inf:
+            return trial
+        return model.site(box.moved(trial.v, dv, longest(trial.gap, box.rates(dv), 0.99)))

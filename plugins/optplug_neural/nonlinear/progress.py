@@ -6,9 +6,11 @@ from optplug_neural.nonlinear.model import Iterate, largest
 
 #: A run has stalled after this many idle iterations, by how small its error is.
 PATIENCE = ((1e-12, 4), (1e-6, 15), (float("inf"), 200))
+#: At a singular minimum the error may fall for ever; it is not followed below this.
+VANISHED = 1e-25
 #: An iteration is idle unless the error falls to this share of its best, or f by the other share.
 ERROR_SHARE, VALUE_SHARE = 0.9, 1e-10
-#: This many steps in a row, each shorter than this, at a point this infeasible, are a jam.
+#: This many steps in a row, shorter than this on average, at a point this infeasible, are a jam.
 JAM = 8
 SHORT = 0.04
 INFEASIBLE = 1e-4
@@ -33,7 +35,9 @@ class Progress:
             self.level, self.idle = f, 0
         if error < self.best.error() or (self.idle == 0 and error < 10 * self.best.error()):
             self.best = current
-        self.stalled = error < 1e-25 or any(error <= small and self.idle >= limit for small, limit in PATIENCE)
+        self.stalled = error < VANISHED or any(
+            error <= small and self.idle >= limit for small, limit in PATIENCE
+        )
         self.lengths = [] if self.jammed else [*self.lengths[1 - JAM :], alpha]
         short = len(self.lengths) == JAM and sum(self.lengths) < JAM * SHORT
         self.jammed = short and largest(current.site.r) > INFEASIBLE

@@ -51,6 +51,10 @@ def escape(site: Site, newton: Newton, merit: Callable[[Site], float]) -> Site |
             noise = 1e3 * model.problem.precision * abs(merit(site))
             if trial.defined and model.m and not newton.dual:  # return to the rows
                 trial = newton.bend(trial, site.r)
-            if trial.defined and merit(trial) < merit(site) + 0.25 * promise - noise and trial.smooth:
+            if (
+                trial.defined
+                and merit(trial) < merit(site) + 0.25 * promise - noise
+                and trial.smooth
+            ):
                 return trial
     return None

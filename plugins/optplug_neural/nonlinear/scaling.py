@@ -11,9 +11,10 @@ from scipy import sparse
 from optplug import Matrix, Point, Problem, Vector
 
 #: A function whose steepest slope lies in this range keeps its own units.
-GENTLE, STEEP = 1.0, 100.0
-ROW_GENTLE = 0.1
-ROW_STEEP = 100.0
+GENTLE = 1.0
+STEEP = 100.0
+#: Rows of discretised equations have small slopes by nature, so theirs may be gentler.
+ROW_GENTLE = 1e-2
 #: The probe that tells a flat function from a stationary start goes this share of each size.
 PROBE = 0.1
 #: A variable whose size lies in this range keeps its own units.
@@ -71,8 +72,8 @@ def choose_scales(problem: Problem, point: Point, units: Vector) -> Scales:
     """Scale each function by its steepest slope at `point`."""
     weights = np.where(problem.lower < problem.upper, units, 0.0)
     slopes = _slopes(point, weights)
-    gentle, steep = np.full(slopes.size, ROW_GENTLE), np.full(slopes.size, ROW_STEEP)
-    gentle[0], steep[0] = GENTLE, STEEP
+    gentle = np.full(slopes.size, ROW_GENTLE)
+    gentle[0] = GENTLE
     if (slopes < gentle).any():
         x = point.x
         reach = PROBE * np.maximum(np.abs(x), units) * (1.5 + np.cos(np.arange(x.size))) / 2
@@ -81,7 +82,7 @@ def choose_scales(problem: Problem, point: Point, units: Vector) -> Scales:
         nearby = _slopes(problem.point(x + move), weights)
         slopes = np.where(slopes < gentle, np.maximum(slopes, np.minimum(nearby, gentle)), slopes)
     slopes[slopes < 1e-100] = 1.0
-    factors = _power_of_two(np.clip(slopes, gentle, steep) / slopes)
+    factors = _power_of_two(np.clip(slopes, gentle, STEEP) / slopes)
     return Scales(float(factors[0]), units, factors[1:])
 
 

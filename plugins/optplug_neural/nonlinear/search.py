@@ -8,25 +8,22 @@ from optplug_neural.nonlinear.model import Iterate, Site, largest
 from optplug_neural.nonlinear.newton import Newton, Step
 
 #: The margins by which a trial must improve infeasibility or the barrier function.
-THETA_MARGIN, PHI_MARGIN = 1e-5, 1e-8
-ARMIJO = 1e-8
+THETA_MARGIN, PHI_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
 #: A step counts as one for the objective if α·(−slope)^S_PHI > θ^S_THETA.
 S_PHI, S_THETA = 2.3, 1.1
 #: Infeasibility is small, and intolerable, at these multiples of its first value.
-SMALL = 1e-4
-INTOLERABLE = 1e4
+SMALL, INTOLERABLE = 1e-4, 1e4
+#: No gain in feasibility is worth a rise of the barrier function by this factor.
+SOARING = 1e5
 CORRECTIONS = 4
-#: Shorter steps than this go to the feasibility phase, which does better.
+#: The search ends at this share of its first trial.
 SHORTEST = 1e-12
 #: The filter is cleared after it alone has shortened this many steps in a row, a few times.
 BLOCKED, CLEARINGS = 5, 5
 #: Steps below this share of each variable are lost in rounding, so they are not tested.
 TINY = 1e-14
-GROWTH = 1.0
-FLOOR = 1.0
-PRICE = 1.0
-RESET = 1
-YSTEP = 0
+#: A step that the filter rejects is still taken if it lowers the error to this share.
+ERROR_SHARE = 0.9
 
 
 class Search:
@@ -38,7 +35,7 @@ class Search:
         self.filter: list[tuple[float, float]] = []
         self.mu, self.bounded = 0.0, site.model.box.count > 0
         self.blocked = self.clearings = 0
-        #: The length of the last step.
+        #: The last step's length, and its share of the longest that the bounds allowed.
         self.alpha = self.cut = 1.0
 
     def aim(self, mu: float, tau: float) -> None:
@@ -68,67 +65,45 @@ class Search:
 
     def along(self, iterate: Iterate, step: Step, newton: Newton, patient: bool) -> Iterate | None:
         """Return the next iterate, or None. Only a `patient` search shortens the step."""
-        site, box = iterate.site, iterate.site.model.box
-        slope = float(site.g @ step.dv - box.force(site.gap, self.mu) @ step.dgap)
-        if not abs(slope) + largest(step.dy) < np.inf:
+        if not step.finite:
             return None
-        alpha = first = step.lengths(iterate, self.tau)[0]
-        tiny = largest(step.dv / (1 + np.abs(site.v))) < TINY and site.theta < self.small
-        self.refused = False
-        self.prices = np.abs(iterate.y + alpha * step.dy)
-        self.cut = 1.0
+        site, slope = iterate.site, step.slope(iterate.site)
+        first = max(step.lengths(iterate, self.tau)[0], 1e-200)
+        tiny = site.theta < self.small and largest(step.dv / (1 + np.abs(site.v))) < TINY
+        self.prices = np.abs(iterate.y + first * step.dy)
+        self.cut, self.refused = 1.0, False
         while True:
-            trial = self._trial(site, step, alpha)
+            alpha = self.cut * first
+            trial = _trial(site, step, alpha)
             if (tiny and trial.smooth) or self._accepts(site, trial, alpha, slope):
                 self._note_blocking()
-                return self.advance(iterate, step, trial, alpha)
-            if alpha == first and trial.defined and trial.theta >= site.theta and trial.theta > 0:
-                corrected = self._correct(iterate, step, trial, newton, slope)
-                if corrected is not None:
-                    return corrected
-            alpha /= 2
-            self.cut /= 2
-            if not patient or alpha < self._shortest(site.theta, slope, first):
+                return self._advance(iterate, step, trial, alpha)
+            bent = self.cut == 1 and trial.defined and 0 < trial.theta >= site.theta
+            if bent and (corrected := self._correct(iterate, step, trial, newton)):
+                return corrected
+            if not patient:
                 return None
-
-    def _trial(self, site: Site, step: Step, alpha: float) -> Site:
-        model = site.model
-        trial = model.site(model.box.moved(site.v, step.dv, alpha))
-        if RESET and model.slack.size and trial.defined:
-            n, box = model.n, model.box
-            s = trial.v[n:]
-            c = s + trial.r[model.slack]
-            lo, hi = box.lower[n:], box.upper[n:]
-            room, have = np.minimum(c - lo, hi - c), np.minimum(s - lo, hi - s)
-            better = room > (have if RESET == 1 else 0.5 * have)
-            if better.any():
-                v = trial.v.copy()
-                v[n:][better] = c[better]
-                trial = Site(model, v, trial.point)
-        return trial
+            self.cut /= 2
+            if self.cut < SHORTEST or alpha / 2 < _hopeless_length(site.theta, slope):
+                return self._by_error(iterate, step)
 
     def _accepts(self, site: Site, trial: Site, alpha: float, slope: float) -> bool:
         if not trial.defined or trial.theta > self.intolerable:
             return False
         theta, phi = site.theta, self.phi(site)
-        noise = 10 * site.model.problem.precision * abs(phi)
-        rise = self.phi(trial) - phi - noise
-        for_objective = slope < 0 and alpha * min(-slope, 1e100) ** S_PHI > theta**S_THETA
+        rise = self.phi(trial) - phi - 10 * site.model.problem.precision * abs(phi)
+        for_objective = -slope > (theta / alpha ** (1 / S_THETA)) ** (S_THETA / S_PHI)
         armijo = for_objective and rise <= ARMIJO * alpha * slope
         if for_objective and theta <= self.small:
             improves = armijo
         else:
             improves = trial.theta < (1 - THETA_MARGIN) * theta or rise <= -PHI_MARGIN * theta
-            improves = improves and rise <= 1e5 * max(10.0, abs(phi))
-        if PRICE and improves and trial.theta > max(GROWTH * theta, FLOOR * self.small):
-            improves = rise + PRICE * self.prices @ (np.abs(trial.r) - np.abs(site.r)) <= 0
-        if not improves:
-            self.refused = False
-            return False
-        if not self.passes(trial):
-            self.refused = True
-            return False
-        if not trial.smooth:
+            improves = improves and rise <= SOARING * max(10.0, abs(phi))
+        if improves and trial.theta > max(theta, self.small):
+            # A filter alone lets any gain in f buy any infeasibility; the multipliers price it.
+            improves = rise + self.prices @ (np.abs(trial.r) - np.abs(site.r)) <= 0
+        if not (improves and self.passes(trial) and trial.smooth):
+            self.refused = improves
             return False
         if not armijo:
             self.remember(site)
@@ -139,47 +114,54 @@ class Search:
         if self.blocked >= BLOCKED and self.clearings < CLEARINGS:
             self.filter, self.blocked, self.clearings = [], 0, self.clearings + 1
 
-    def _correct(
-        self, iterate: Iterate, step: Step, trial: Site, newton: Newton, slope: float
-    ) -> Iterate | None:
+    def _correct(self, iterate: Iterate, step: Step, trial: Site, newton: Newton) -> Iterate | None:
         """Bend the step by the rows' curvature, which the rejected trial has measured."""
-        site, r = iterate.site, iterate.site.r
+        site, r, slope = iterate.site, iterate.site.r, step.slope(iterate.site)
         alpha = first = step.lengths(iterate, self.tau)[0]
         for _ in range(CORRECTIONS):
             before, r = trial.theta, alpha * r + trial.r
             step = newton.step(iterate, step.aim, r)
-            if not largest(step.dv) < np.inf:
+            if not step.finite:
                 break
             alpha = step.lengths(iterate, self.tau)[0]
-            trial = self._trial(site, step, alpha)
+            trial = _trial(site, step, alpha)
             if self._accepts(site, trial, first, slope):
-                return self.advance(iterate, step, trial, alpha)
+                return self._advance(iterate, step, trial, alpha)
             if not trial.theta < 0.99 * before:
                 break
         return None
 
-    def _shortest(self, theta: float, slope: float, first: float) -> float:
-        """Return the length below which the linear model promises no acceptable point."""
-        shortest = THETA_MARGIN
-        if slope < 0:
-            shortest = min(shortest, PHI_MARGIN * theta / -slope)
-        return max(0.05 * shortest, SHORTEST * first)
-
-    def advance(self, iterate: Iterate, step: Step, trial: Site, alpha: float) -> Iterate:
+    def _advance(self, iterate: Iterate, step: Step, trial: Site, alpha: float) -> Iterate:
         """Move the multipliers along with the variables."""
         self.alpha = alpha
-        dual = step.lengths(iterate, self.tau)[1]
-        z = iterate.z + dual * step.dz
+        z = iterate.z + step.lengths(iterate, self.tau)[1] * step.dz
         z = trial.model.box.tethered(trial.gap, z, self.mu)
-        return Iterate(trial, iterate.y + (max(alpha, dual) if YSTEP else alpha) * step.dy, z)
+        return Iterate(trial, iterate.y + alpha * step.dy, z)
 
-    def by_error(self, iterate: Iterate, step: Step) -> Iterate | None:
+    def _by_error(self, iterate: Iterate, step: Step) -> Iterate | None:
         """Take the whole step if it lowers the optimality error, which rounding hides from φ."""
-        if not largest(step.dv) + largest(step.dy) < np.inf:
-            return None
-        alpha = min(step.lengths(iterate, self.tau))
-        trial = self._trial(iterate.site, step, alpha)
+        self.cut, alpha = 1.0, min(step.lengths(iterate, self.tau))
+        trial = _trial(iterate.site, step, alpha)
         if not trial.smooth:
             return None
-        moved = self.advance(iterate, step, trial, alpha)
-        return moved if moved.error(self.mu) < 0.9 * iterate.error(self.mu) else None
+        moved = self._advance(iterate, step, trial, alpha)
+        return moved if moved.error(self.mu) < ERROR_SHARE * iterate.error(self.mu) else None
+
+
+def _trial(site: Site, step: Step, alpha: float) -> Site:
+    """Evaluate a trial. A slack takes its row's value if that lies deeper inside its limits."""
+    model, n, box = site.model, site.model.n, site.model.box
+    trial = model.site(box.moved(site.v, step.dv, alpha))
+    if not (model.slack.size and trial.defined):
+        return trial
+    s, lower, upper = trial.v[n:], box.lower[n:], box.upper[n:]
+    c = s + trial.r[model.slack]
+    deeper = np.minimum(c - lower, upper - c) > np.minimum(s - lower, upper - s)
+    if not deeper.any():
+        return trial
+    return Site(model, np.concatenate([trial.v[:n], np.where(deeper, c, s)]), trial.point)
+
+
+def _hopeless_length(theta: float, slope: float) -> float:
+    """Return the length below which the linear model promises no acceptable point."""
+    return 0.05 * min(THETA_MARGIN, PHI_MARGIN * theta / -slope if slope < 0 else 1.0)

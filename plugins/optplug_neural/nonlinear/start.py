@@ -16,6 +16,7 @@ from optplug_neural.nonlinear.newton import Newton
 
 #: How far inside its bounds a cold start and a warm one are moved, as shares of their size.
 PUSH, WARM_PUSH = 1e-2, 1e-4
+#: The smoothing that a warm start begins with.
 WARM_MU = 1e-5
 #: How far an undefined start is moved, likewise.
 MOVES = (1e-2, 1e-1, 1.0, 10.0, 100.0)
@@ -77,12 +78,12 @@ def interior_site(model: Model, point: Point, push: float) -> Site:
     return Site(model, v, point)
 
 
-def with_fitted_multipliers(site: Site, z: Vector, newton: Newton, curvature: Curvature = Curvature()) -> Iterate:
+def with_fitted_multipliers(site: Site, z: Vector, newton: Newton, blank: Curvature) -> Iterate:
     """Give the rows the multipliers that come nearest to stationarity."""
     model, y = site.model, np.zeros(site.model.m)
     if not model.m:
         return Iterate(site, y, z)
-    newton.load(site, curvature)
+    newton.load(site, blank)
     if newton.attempt(np.ones(model.size), 0.0):
         fitted = newton.solve(model.box.spread(z) - site.g, y)[1]
         y = fitted if largest(fitted) <= TRUSTED else y
@@ -93,10 +94,12 @@ def after_restoration(site: Site, z: Vector, mu: float, newton: Newton) -> Itera
     """Keep the bounds' multipliers if they are modest and near the central path; fit the rest."""
     central = mu / site.gap
     z = np.clip(np.minimum(z, TRUSTED), central / TRUSTED, central * TRUSTED)
-    return with_fitted_multipliers(site, z, newton)
+    return with_fitted_multipliers(site, z, newton, Curvature())
 
 
 def with_given_multipliers(site: Site, y: Vector) -> Iterate:
     """Give the bounds the multipliers that `y` implies, and none less than on the central path."""
     pressure = site.model.box.rates(site.g + site.pull(y))
-    return Iterate(site, y, np.maximum(np.where(pressure > site.gap, pressure, 0.0), WARM_MU / site.gap))
+    return Iterate(
+        site, y, np.maximum(np.where(pressure > site.gap, pressure, 0.0), WARM_MU / site.gap)
+    )

@@ -1,0 +1,48 @@
+"""The proximal weights 1/h of the implicit step, for the variables and for the multipliers.
+
+Large weights hold the step back. Small ones make a factor without pivoting inexact, and let the
+multipliers of dependent rows grow. So each is kept as large as it can be without being felt.
+"""
+
+from __future__ import annotations
+
+USUAL, LEAST, GREATEST = 1e-10, 1e-24, 1e-6
+#: A weight falls if its term leaves this share of the residual, and rises below the other share.
+HELD, UNFELT = 1e-2, 1e-5
+#: Rounding gives the factor a false curvature of about this over the dual weight.
+NOISE = 3e-14
+#: Residuals below the first are rounding; below the second, so is what dependent rows leave.
+ROUNDING, DEPENDENT = 1e-13, 1e-9
+
+
+class Weights:
+    """The two weights."""
+
+    def __init__(self) -> None:
+        self.primal = self.dual = USUAL
+
+    def steady(self) -> bool:
+        """Raise both after an inexact factor; say whether they could rise."""
+        if min(self.primal, self.dual) >= GREATEST:
+            return False
+        self.primal = min(GREATEST, max(100 * self.primal, NOISE))
+        self.dual = min(GREATEST, max(100 * self.dual, NOISE))
+        return True
+
+    def adapt_primal(self, move: float, residual: float) -> None:
+        """Adapt to a step that moved the variables by `move` to remove `residual`."""
+        left = self.primal * move
+        if left > HELD * residual > 0:
+            self.primal = max(LEAST, 0.01 * self.primal)
+        elif left < UNFELT * residual and self.primal < USUAL:
+            self.primal *= 10
+
+    def adapt_dual(self, move: float, residual: float, shift: float) -> None:
+        """Likewise for the multipliers. The `shift` of the Hessian may be due to rounding."""
+        left = self.dual * move
+        noisy = 0 < shift * self.dual < NOISE and self.dual < 0.1 * GREATEST
+        if left > HELD * residual:
+            if residual > (ROUNDING if left < 0.9 * residual else DEPENDENT):
+                self.dual = max(LEAST, 0.01 * self.dual)
+        elif left < (0.1 * HELD if noisy else UNFELT) * residual and (noisy or self.dual < USUAL):
+            self.dual *= 10
