@@ -6,6 +6,7 @@ the compiled side folds constants and finds the linear parts.
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -169,7 +170,7 @@ class Writer:
 
 def _classify(node: Any) -> int:
     if not hasattr(node, "is_variable_type"):
-        is_real = isinstance(node, float | int | np.floating | np.integer)
+        is_real = isinstance(node, Real) or type(node) in native_numeric_types
         return _NUMBER if is_real or type(node) in native_logical_types else _OTHER
     if node.is_variable_type():
         return _VARIABLE if node.is_numeric_type() else _OTHER

@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from optplug.numerics import kernel
-from optplug.numerics.tape.codes import Op
+from optplug.numerics.tape.codes import Op, Whole
 
 _LN10 = math.log(10.0)
 
 
 @kernel
-def unary(op: int, a: float) -> tuple[float, float, float]:
+def unary(op: Whole, a: float) -> tuple[float, float, float]:
     """Return f(a), f′(a) and f″(a)."""
     if op == Op.SQUARE:
         return a * a, 2.0 * a, 2.0
@@ -71,7 +71,7 @@ def unary(op: int, a: float) -> tuple[float, float, float]:
 
 
 @kernel
-def binary(op: int, a: float, b: float) -> tuple[float, float, float, float, float, float]:
+def binary(op: Whole, a: float, b: float) -> tuple[float, float, float, float, float, float]:
     """Return f(a, b) and its derivatives by a, b, (a, a), (a, b) and (b, b)."""
     if op == Op.TIMES:
         return a * b, b, a, 0.0, 1.0, 0.0

@@ -118,7 +118,7 @@ class Tape:
         sweeps.hessian(terms, pattern, entries, at.second, adjoints, shape, data, work)
         return self._matrix(data, shape)
 
-    def _matrix(self, data: Vector, shape: Pattern) -> Matrix:
+    def _matrix(self, data: Any, shape: Pattern) -> Matrix:
         # The copies let a method prune or reorder the matrix in place.
         parts = (data, shape.columns.copy(), shape.pointers.copy())
         return sparse.csr_array(parts, shape=(shape.pointers.size - 1, self.n))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optplug.arrays import Vector
 from optplug.numerics import kernel
 from optplug.numerics.tape.calculus import binary, unary
-from optplug.numerics.tape.codes import ARITY, Indices, Op, Program
+from optplug.numerics.tape.codes import ARITY, Indices, Op, Program, Whole
 
 #: The degree of whatever is neither linear nor quadratic.
 GENERAL = 3
@@ -46,7 +46,7 @@ def build(program: Program, n: int) -> tuple[Graph, Indices]:
     room = codes.size + 2
     size = n + 2 * room  # a code makes at most its own node and one sum around it
 
-    def whole(count: int) -> Indices:
+    def whole(count: Whole) -> Indices:
         return np.empty(count, np.int32)
 
     graph = Graph(
@@ -65,13 +65,13 @@ def build(program: Program, n: int) -> tuple[Graph, Indices]:
         raise ValueError("a named expression is used inside its own definition, or before it")
     edges = graph.start[nodes]
     lengths = (nodes, nodes + 1, edges, edges, nodes, nodes)
-    trimmed = [array[:length].copy() for array, length in zip(graph, lengths, strict=True)]
+    trimmed = [np.asarray(a)[:length].copy() for a, length in zip(graph, lengths, strict=True)]
     return Graph._make(trimmed), roots[:found].copy()
 
 
 @kernel
 def _parse(
-    codes: Indices,
+    codes: Any,
     operands: Vector,
     counts: Indices,
     k: int,
@@ -80,7 +80,7 @@ def _parse(
     remembered: Vector,
     waiting: Indices,
     roots: Indices,
-) -> tuple[int, int]:
+) -> tuple[int, Whole]:
     """Fill the graph from node `k` on; return how many nodes and expressions there are.
 
     `waiting` holds each open operation's place and the height at which its arguments are complete.
@@ -125,7 +125,7 @@ def _parse(
 
 
 @kernel
-def _fold(op: int, forms: _Forms, i: int, count: int) -> bool:
+def _fold(op: Whole, forms: _Forms, i: Whole, count: Whole) -> bool:
     """Replace the `count` forms from `i` on by the operation's result, if that is a form too."""
     first, offset, node, factor = forms
     if op == Op.SUM or op == Op.PLUS or op == Op.MINUS or op == Op.NEGATE:
@@ -171,7 +171,7 @@ def _fold(op: int, forms: _Forms, i: int, count: int) -> bool:
 
 
 @kernel
-def _add_sum(graph: Graph, k: int, forms: _Forms, i: int) -> int:
+def _add_sum(graph: Graph, k: int, forms: _Forms, i: Whole) -> int:
     """Make form `i` node `k`, and return the next free node."""
     e, degree = graph.start[k], 0
     for t in range(forms.first[i], forms.first[i + 1]):
@@ -184,7 +184,7 @@ def _add_sum(graph: Graph, k: int, forms: _Forms, i: int) -> int:
 
 
 @kernel
-def _add_operation(graph: Graph, k: int, op: int, forms: _Forms, i: int, count: int) -> int:
+def _add_operation(graph: Graph, k: int, op: Whole, forms: _Forms, i: Whole, count: Whole) -> int:
     """Replace the `count` forms from `i` on by a new node, and return the next free node."""
     first, offset, node, factor = forms
     if op == Op.POWER and first[i + 2] == first[i + 1] and offset[i + 1] == 2.0:

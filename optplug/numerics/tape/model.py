@@ -22,6 +22,8 @@ from optplug.result import Result, Status
 
 #: How far, relative to its size, a row without variables may miss its bound; as in Pyomo's writers.
 CONSTANT_ROW_TOLERANCE = 1e-8
+#: The relative error of a bound that a model computes in a few dozen operations.
+ROUNDING = 1e-14
 _NONE = np.empty(0, np.int32)
 
 
@@ -86,8 +88,8 @@ class Model:
     def _translate(self) -> tuple[Problem, Any]:
         """Return the problem, and the model's row for each of its rows."""
         n, m = self.x0.size, self.row_lower.size
-        _check_limits(self.lower, self.upper, "variable", self.names)
-        _check_limits(self.row_lower, self.row_upper, "constraint", self.row_names)
+        _settle_limits(self.lower, self.upper, "variable", self.names)
+        _settle_limits(self.row_lower, self.row_upper, "constraint", self.row_names)
         if not np.isfinite(self.x0).all():
             i = int(np.argmin(np.isfinite(self.x0)))
             raise ValueError(f"variable {self.names[i]} starts at {self.x0[i]}; make that finite")
@@ -218,7 +220,11 @@ class _Selection(Sequence[str]):
         return self._names[self._chosen[i]]
 
 
-def _check_limits(lower: Vector, upper: Vector, kind: str, names: Sequence[str]) -> None:
+def _settle_limits(lower: Vector, upper: Vector, kind: str, names: Sequence[str]) -> None:
+    """Make limits equal that cross by rounding, as 0.1 + 0.2 and 0.3 do; refuse any others."""
+    crossed = np.flatnonzero((lower > upper) & np.isfinite(lower) & np.isfinite(upper))
+    rounded = crossed[lower[crossed] - upper[crossed] <= ROUNDING * np.abs(upper[crossed])]
+    lower[rounded] = upper[rounded]
     for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
         bounds = f"the bounds of {kind} {names[i]} are ({lower[i]:g}, {upper[i]:g})"
         if math.isnan(lower[i]) or math.isnan(upper[i]):

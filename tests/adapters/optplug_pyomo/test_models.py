@@ -156,6 +156,11 @@ def test_a_plain_contradiction_is_infeasible_and_named(plant, spoil, culprit):
     assert culprit in results.solver_log
 
 
+def test_bounds_that_cross_by_rounding_are_equal(solver, plant):
+    plant.x.bounds = (0.1 + 0.2, 0.3)
+    assert solved(solver, plant).x.value == 0.3
+
+
 def add(**components):
     def spoil(m):
         for name, make in components.items():
