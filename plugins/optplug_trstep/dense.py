@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from scipy.linalg import lapack
 
 from optplug import Vector
-from optplug_trstep.curvature import Solve, generic_vector
+from optplug_trstep.curvature import Solve, Step, generic_vector
 from optplug_trstep.exact import Factorable
+
+#: Up to this size, a compiled loop is faster than LAPACK.
+COMPILED = 100
+
+
+@cache
+def _easy_step() -> Callable[[Vector, Vector, float], float]:
+    from optplug_trstep.small import easy_step  # numba is slow to import
+
+    return easy_step
 
 
 class Dense(Factorable):
@@ -17,6 +29,14 @@ class Dense(Factorable):
     def __init__(self, B: Vector) -> None:
         # LAPACK takes columns; of a symmetric matrix, the transpose is that order for free.
         self.B = B if B.flags.f_contiguous else B.T
+
+    def minimize(self, g: Vector, radius: float) -> Step:
+        if g.size <= COMPILED:
+            s = -g
+            predicted = _easy_step()(self.B.T, s, radius)
+            if predicted > 0:
+                return Step(s, predicted)
+        return super().minimize(g, radius)
 
     def times(self, v: Vector) -> Vector:
         return self.B.dot(v)

@@ -29,6 +29,9 @@ FACTORISATIONS = 40
 class Factorable(ABC):
     """A matrix for which shifted systems can be solved."""
 
+    #: A direction of low curvature, once B has proved not to be positive definite.
+    soft: Vector | None = None
+
     @abstractmethod
     def times(self, v: Vector) -> Vector:
         """Return Bv."""
@@ -56,7 +59,7 @@ class Factorable(ABC):
         return bound > 0 and self.factor(SADDLE * bound) is None
 
     def minimize(self, g: Vector, radius: float) -> Step:
-        solve = self.factor(0.0)
+        solve = self.factor(0.0) if self.soft is None else None
         if solve is None:
             return self._minimize_nonconvex(g, radius)
         shift, downhill = 0.0, -g
@@ -73,7 +76,8 @@ class Factorable(ABC):
 
     def _minimize_nonconvex(self, g: Vector, radius: float) -> Step:
         """Search a bracket of shifts, keeping a direction z of low curvature for the hard case."""
-        bound, z, diagonal = self.bound(), self.lowest(), np.abs(self.diagonal())
+        z = self.soft = self.lowest() if self.soft is None else self.soft
+        bound, diagonal = self.bound(), np.abs(self.diagonal())
 
         def probe(z: Vector) -> tuple[float, float]:
             """Return zᵀBz and its rounding error, which is tiny if z lies in soft variables."""
@@ -93,7 +97,6 @@ class Factorable(ABC):
                 step = Step(s, 0.5 * (shift * length * length - dot(g, s)))
                 if abs(length - radius) <= NEAR * radius:
                     return step
-                proposal = shift + _newton(solve, s, length, radius)
                 if length < radius:
                     z = _inverse_iteration(solve, z)
                     curvature, tiny = probe(z)
@@ -108,6 +111,7 @@ class Factorable(ABC):
                     best = max(best, step, key=_predicted)
                 else:
                     low = shift
+                proposal = shift + _newton(solve, s, length, radius)
             if not low < proposal < high:
                 proposal = math.sqrt(max(low, tiny)) * math.sqrt(high)
             if high - low <= tiny or proposal == shift:

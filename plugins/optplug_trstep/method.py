@@ -48,11 +48,11 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
         trial = problem.evaluate(x)
         ratio = reduction_ratio(point, trial, predicted)
         if newton and ratio > SHORT:
-            trial = extend(problem, point, trial, region.radius / length)
+            trial = extend(problem, point, trial)
         if not (ratio >= rule.accept and is_defined(trial)):
-            region.reject(length, point.x)
+            region.reject(length, subproblem.size)
             continue
-        region.accept(ratio, length, point.x)
+        region.accept(ratio, length, subproblem.size)
         if trial.f > -math.inf:
             model.learn(point, trial)
         point, subproblem = trial, Subproblem(problem, model, trial)
@@ -73,12 +73,10 @@ def first_radius(problem: Problem, point: Point) -> float:
     return max(size if has_second_derivatives(problem) else FIRST * size, 1e-3 * reach)
 
 
-def extend(problem: Problem, point: Point, trial: Point, room: float) -> Point:
-    """Try multiples of a step, up to `room`, while f falls. That costs no derivatives."""
+def extend(problem: Problem, point: Point, trial: Point) -> Point:
+    """Try multiples of a step while f falls. Values judge them, so the radius need not."""
     s = trial.x - point.x
     for multiple in MULTIPLES:
-        if multiple > room:
-            break
         further = problem.evaluate(problem.project(point.x + multiple * s))
         if not further.f < trial.f:
             break

@@ -8,9 +8,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 
-from optplug import Vector
-from optplug_trstep.curvature import norm
-
 #: After a rejection, the default's next `WARY` expansions are by at most `GENTLE`. The table's
 #: own factors would undo the shrinking at once, and every other step would be rejected.
 WARY, GENTLE = 3, 2.0
@@ -103,11 +100,11 @@ class Region:
     def __init__(self, rule: RadiusRule, radius: float) -> None:
         self.rule, self.radius = rule, min(radius, rule.largest)
 
-    def reject(self, length: float, x: Vector) -> None:
-        """Follow a rejected step of this `length` from `x`."""
+    def reject(self, length: float, size: float) -> None:
+        """Follow a rejected step of this `length`, from an x whose norm is `size`."""
         self.radius = self.rule._shrink(self.radius) * length
 
-    def accept(self, ratio: float, length: float, x: Vector) -> None:
+    def accept(self, ratio: float, length: float, size: float) -> None:
         """Follow an accepted step."""
         if ratio >= self.rule.expand:
             self.radius = min(self.rule._grow(self.radius) * self.radius, self.rule.largest)
@@ -120,13 +117,13 @@ class RelativeRegion(Region):
         self.rule, self.first, self.radius = rule, radius, radius * min(1.0, rule.largest)
         self.wary = 0
 
-    def reject(self, length: float, x: Vector) -> None:
-        unit, self.wary = max(norm(x), self.first), WARY
+    def reject(self, length: float, size: float) -> None:
+        unit, self.wary = max(size, self.first), WARY
         self.radius = self.rule._shrink(self.radius / unit) * min(length, self.radius)
 
-    def accept(self, ratio: float, length: float, x: Vector) -> None:
+    def accept(self, ratio: float, length: float, size: float) -> None:
         if ratio >= self.rule.expand:
-            unit = max(norm(x), self.first)
+            unit = max(size, self.first)
             factor = self.rule._grow(self.radius / unit)
             if self.wary:
                 factor, self.wary = min(factor, GENTLE), self.wary - 1

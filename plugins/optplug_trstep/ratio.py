@@ -28,7 +28,8 @@ class GuardedRatio:
         self.problem, self.lowest, self.first = problem, start.f, abs(start.f)
 
     def ratio(self, point: Point, trial: Point, predicted: float) -> float:
-        f, fall = point.f, point.f - trial.f
+        f = point.f
+        fall = f - trial.f
         if f < self.lowest:
             self.lowest = f
         if not math.isfinite(fall) or 0.9 * predicted <= fall <= 1.1 * predicted:

@@ -12,12 +12,16 @@ from optplug_trstep.box import Box
 from optplug_trstep.curvature import Curvature, norm
 from optplug_trstep.models import Model
 
+#: A step longer than this share of ‖x‖ changes some entry of x.
+_VISIBLE = 1e-15
+
 
 class Subproblem:
     """The model at `point`. Its matrix is evaluated only when it is needed."""
 
     def __init__(self, problem: Problem, model: Model, point: Point) -> None:
         self.problem, self.model, self.point = problem, model, point
+        self.size = norm(point.x)
         self._quadratic: Box | Curvature | None = None
         self._indefinite: bool | None = None
 
@@ -35,7 +39,7 @@ class Subproblem:
             problem, x, g = self.problem, self.point.x, self.point.g
             if problem.bounded:
                 g = np.minimum(np.maximum(g, x - problem.upper), x - problem.lower)
-            if abs(g[blas.idamax(g)]) > gtol:
+            if abs(g.item(blas.idamax(g))) > gtol:
                 return False
             self._indefinite = self.quadratic().is_indefinite()
         return self._indefinite
@@ -57,11 +61,7 @@ class Subproblem:
         length = norm(s)
         if not (0 < predicted < math.inf and 0 < length < math.inf):
             return None
-        if length <= _VISIBLE * norm(x) and not (trial != x).any():
+        if length <= _VISIBLE * self.size and not (trial != x).any():
             return None
         trial.setflags(write=False)  # so that the point need not copy it
         return trial, length, predicted
-
-
-#: A step longer than this share of ‖x‖ changes some entry of x.
-_VISIBLE = 1e-15

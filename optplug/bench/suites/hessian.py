@@ -10,4 +10,6 @@ SUITE = replace(
     solvers=("trstep", "trust-exact", "trust-krylov", "Newton-CG", "trust-ncg"),
     baseline="trust-ncg",
     ratios=("own_time", "nfev", "nhev", "time"),
+    # Runs take a millisecond, so the solver that meets a problem first would pay for cold caches.
+    repeats=3,
 )

@@ -29,9 +29,9 @@ ROSENBROCK = optplug.Problem(optplug.Objective(rosen, rosen_der), [-1.2, 1])
 )
 def test_the_step_functions_are_the_papers(radius, gamma1, gamma2):
     shrunk, grown, kept = (Region(RULES["NEW1"], radius) for _ in range(3))
-    shrunk.reject(radius / 2, None)
-    grown.accept(0.99, radius / 2, None)
-    kept.accept(0.98, radius / 2, None)
+    shrunk.reject(radius / 2, 1.0)
+    grown.accept(0.99, radius / 2, 1.0)
+    kept.accept(0.98, radius / 2, 1.0)
     assert shrunk.radius == gamma1 * radius / 2
     assert grown.radius == min(gamma2 * radius, 100)
     assert kept.radius == radius
