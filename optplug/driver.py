@@ -119,12 +119,8 @@ class _Solve:
             states.close()
 
     def record(self, state: State) -> None:
-        self.nit, best = state.iteration, self.best
-        if best is None:
-            self.best = state
-        elif self.problem.m:
-            self.best = state if is_better(state, best) else best
-        elif state.point.f <= best.point.f or math.isnan(best.point.f):
+        self.nit = state.iteration
+        if self.best is None or is_better(self.problem, state, self.best):
             self.best = state
         if self.options.history:
             self.history.append(state)

@@ -147,7 +147,10 @@ class Evaluator:
 
     def fill_value(self, point: Point) -> float:
         """Evaluate the objective at `point`."""
-        self.spend(1)
+        if self.nfev < self.maxfev and self.deadline == math.inf:  # the usual case, inline
+            self.nfev += 1
+        else:
+            self.spend(1)
         value = self.objective.value(point.x.copy())
         point._f = f = float(value) if isinstance(value, float) else self._scalar(value)
         if f < self.lowest_value:

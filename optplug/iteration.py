@@ -89,11 +89,12 @@ def _refusal(problem: Problem, method: Method, feature: str) -> str:
     return f"method {method.name!r} does not handle {what or feature}. {advice}"
 
 
-def is_better(state: State, best: State) -> bool:
-    """Rank two states of a constrained problem: feasible ones by value, others by violation."""
-    new, old = _violation(state), _violation(best)
-    if max(new, old) > _FEASIBLE:
-        return new <= old
+def is_better(problem: Problem, state: State, best: State) -> bool:
+    """Rank two states: feasible ones by value, others by violation."""
+    if problem.m:
+        new, old = _violation(state), _violation(best)
+        if max(new, old) > _FEASIBLE:
+            return new <= old
     return state.point.f <= best.point.f or math.isnan(best.point.f)
 
 
@@ -116,11 +117,11 @@ class _Run:
         self.first_value, self.floor = math.nan, -math.inf
         #: Whether the method passed on the outcome of a run inside it, restarts and all.
         self.adopted = False
+        self._token = object()
 
     def follow(self, states: Iterator[State]) -> Generator[State, None, Outcome]:
         """Yield the method's states until something ends them."""
-        state = None
-        self.unmoved = 0
+        state, self.unmoved, local = None, 0, not self.method.is_global
         try:
             while True:
                 previous = state
@@ -130,8 +131,8 @@ class _Run:
                     return self.conclude(state, end.value)
                 self.admit(state)
                 # A state that comes from a run inside this one is watched there.
-                watch = not (state._watched or self.method.is_global)
-                state._watched = True
+                watch = local and state._watcher in (None, self._token)
+                state._watcher = self._token
                 yield state
                 if watch and (outcome := self.watch(state, previous)):
                     return outcome
@@ -160,13 +161,12 @@ class _Run:
             )
         self.iteration += 1
         state.iteration = self.iteration
-        best = self.best
-        if best is None:
+        if self.best is None:
             f = state.point.f
             self.floor = -BOTTOMLESS * (max(1.0, abs(f)) if math.isfinite(f) else 1.0)
             self.best, self.first_value = state, f
-        elif is_better(state, best) if self.problem.m else not state.point.f > best.point.f:
-            self.best = best if math.isnan(state.point.f) else state
+        elif is_better(self.problem, state, self.best):
+            self.best = state
 
     def trouble(self, point: Point, first: bool) -> Status | None:
         """Notice an undefined objective or a bottomless one."""

@@ -40,7 +40,7 @@ class State:
         Set by the driver; 0 at the start.
     """
 
-    __slots__ = ("_watched", "info", "iteration", "multipliers", "point", "settled", "violation")
+    __slots__ = ("_watcher", "info", "iteration", "multipliers", "point", "settled", "violation")
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class State:
         self.point, self.multipliers = point, multipliers
         self.settled, self.violation, self.info = settled, violation, info
         self.iteration = 0
-        self._watched = False
+        self._watcher: object = None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ carry information, and from their secant rule once only the slopes do.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.blas import ddot
@@ -34,7 +34,8 @@ TRIALS = 60
 KINK = 1e-3
 
 
-class Trial(NamedTuple):
+@dataclass(slots=True)
+class Trial:
     """A step length, the point there, the slope of the path, and whether a bound has bent it."""
 
     alpha: float

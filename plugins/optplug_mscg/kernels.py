@@ -62,14 +62,15 @@ def products(x0: Vector, x: Vector, g0: Vector, g: Vector, mask: Vector) -> tupl
 
 @kernel(reorder=True)
 def store_pair(
-    x0: Vector, x: Vector, g0: Vector, g: Vector, s: Vector, y: Vector, D: Vector
+    x0: Vector, x: Vector, g0: Vector, g: Vector, pairs: Vector, k: int
 ) -> tuple[float, float, float, float]:
-    """Fill `s` and `y`, and update the diagonal `D` of the first matrix.
+    """Store s and y as pair `k`, and update the diagonal D of the first matrix.
 
     Returns sᵀy, sᵀg, and the old D's ratios ``yᵀDy / sᵀy`` and ``sᵀD⁻¹s / sᵀy``.
     D is rescaled so that ``yᵀDy = sᵀy``, then becomes the inverse of the diagonal of its own
     BFGS update (Gilbert and Lemaréchal, 1989, equation 4.9).
     """
+    s, y, D = pairs[k, 0], pairs[k, 1], pairs[-1, 0]
     sy = sg = yDy = sBs = 0.0
     for i in range(x.size):
         s[i] = x[i] - x0[i]
@@ -90,52 +91,38 @@ def store_pair(
 
 @kernel(reorder=True)
 def precondition(
-    S: Vector,
-    Y: Vector,
-    table: Vector,
-    newest: int,
-    count: int,
-    D: Vector,
-    boost: float,
-    mask: Vector,
-    g: Vector,
-) -> Vector:
-    """Return Pg by the two-loop recursion, in the free variables.
+    pairs: Vector, table: Vector, newest: int, count: int, boost: float, mask: Vector, g: Vector
+) -> None:
+    """Find Pg by the two-loop recursion, in the free variables.
 
-    Row k of `table` holds pair k's sᵀy and its ratio ``τ = sᵀz / sᵀy``, then two scratch cells.
+    ``pairs[k]`` holds pair k's s and y, and ``pairs[-1]`` the diagonal D and the result. Row k of
+    `table` holds sᵀy and the ratio ``τ = sᵀz / sᵀy``, then two scratch cells. Rows are indexed
+    rather than sliced, since at small n a slice costs more than its arithmetic.
     """
-    n, slots = g.size, S.shape[0]
-    q = np.empty(n)
+    n, slots, masked = g.size, table.shape[0], mask.size > 0
+    D, q = pairs[slots, 0], pairs[slots, 1]
     for i in range(n):
-        q[i] = g[i] * mask[i] if mask.size else g[i]
+        q[i] = g[i] * mask[i] if masked else g[i]
     for age in range(count):
-        k = (newest - age) % slots
-        s, y, sq, sy = S[k], Y[k], 0.0, table[k, 0]
+        k = newest - age if age <= newest else newest - age + slots
+        sq, sy = 0.0, table[k, 0]
         for i in range(n):
-            sq += s[i] * q[i]
-        if mask.size:
+            sq += pairs[k, 0, i] * q[i]
+        if masked:
             sy = 0.0
             for i in range(n):
-                sy += s[i] * y[i] * mask[i]
+                sy += pairs[k, 0, i] * pairs[k, 1, i] * mask[i]
         table[k, 2] = 1 / sy if sy > 1e-8 * table[k, 0] else 0.0
         table[k, 3] = a = sq * table[k, 2]
-        _add(q, -a, y, mask)
+        for i in range(n):
+            q[i] -= a * (pairs[k, 1, i] * mask[i] if masked else pairs[k, 1, i])
     for i in range(n):
         q[i] *= boost * D[i]
     for age in range(count - 1, -1, -1):
-        k = (newest - age) % slots
-        y, yq = Y[k], 0.0
+        k = newest - age if age <= newest else newest - age + slots
+        yq = 0.0
         for i in range(n):
-            yq += y[i] * q[i]
-        _add(q, table[k, 3] / table[k, 1] - yq * table[k, 2], S[k], mask)
-    return q
-
-
-@kernel(reorder=True)
-def _add(q: Vector, a: float, v: Vector, mask: Vector) -> None:
-    if mask.size:
-        for i in range(q.size):
-            q[i] += a * v[i] * mask[i]
-    else:
-        for i in range(q.size):
-            q[i] += a * v[i]
+            yq += pairs[k, 1, i] * q[i]
+        b = table[k, 3] / table[k, 1] - yq * table[k, 2]
+        for i in range(n):
+            q[i] += b * (pairs[k, 0, i] * mask[i] if masked else pairs[k, 0, i])

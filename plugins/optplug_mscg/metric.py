@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg.blas import ddot
+from scipy.linalg.blas import ddot, idamax
 
 from optplug import Point, Problem, Vector
 from optplug.numerics.linesearch import Trial
@@ -31,7 +31,7 @@ def theta(before: Point, after: Point, sy: float, sg: float, precision: float) -
 
 def first_step(point: Point, d: Vector, slope: float, share: float) -> float:
     """Return a step that moves x by `share` of its size, or less if a parabola says f is spent."""
-    size, length = float(np.abs(point.x).max()), float(np.abs(d).max())
+    size, length = abs(point.x.item(idamax(point.x))), abs(d.item(idamax(d)))
     return min(2 * abs(point.f) / -slope or math.inf, share * (size or 1.0) / length)
 
 
@@ -96,14 +96,13 @@ class QuasiNewton:
     gammas = (0.25 * 0.99**2 / 0.9901, 1e-4)
     curvature = 0.9
 
-    def __init__(self, problem: Problem, start: Point, rho: float, pairs: int) -> None:
-        self.problem, self.rho, self.pairs = problem, rho, pairs
-        # One spare slot receives each pair before it is known to be usable.
-        self.S, self.Y = np.empty((pairs + 1, problem.n)), np.empty((pairs + 1, problem.n))
-        self.table = np.empty((pairs + 1, 4))
-        self.newest = self.count = 0
-        self.boost = 1.0
-        self.D = _first_diagonal(start)
+    def __init__(self, problem: Problem, start: Point, rho: float, memory: int) -> None:
+        self.problem, self.rho, self.memory = problem, rho, memory
+        # One spare slot receives each pair before it is known to be usable. The last is D and Pg.
+        self.pairs, self.table = np.empty((memory + 2, 2, problem.n)), np.empty((memory + 1, 4))
+        self.D, self.Pg = self.pairs[-1]
+        self.newest, self.differenced = 0, problem.differenced
+        self.reset(start)
 
     @property
     def is_fresh(self) -> bool:
@@ -112,40 +111,41 @@ class QuasiNewton:
 
     def reset(self, point: Point) -> None:
         """Forget all steps."""
-        self.count, self.D = 0, _first_diagonal(point)
+        self.count, self.boost = 0, 1.0
+        self.D[:] = _first_diagonal(point)
 
     def update(self, before: Point, found: Trial, mask: Vector) -> tuple[Vector, Step | None]:
         """Learn from a step; return the new gradient in this metric, and the step's products."""
-        after, k = found.point, (self.newest + 1) % (self.pairs + 1)
-        sy, sg, stiff, soft = kernels.store_pair(
-            before.x, after.x, before.g, after.g, self.S[k], self.Y[k], self.D
-        )
+        after, k = found.point, (self.newest + 1) % (self.memory + 1)
+        g = after.g
+        sy, sg, stiff, soft = kernels.store_pair(before.x, after.x, before.g, g, self.pairs, k)
         if not 0 < sy < math.inf:
             return self.gradient(after, mask), None
-        if self.pairs >= self.problem.n and 0 < stiff < math.inf and 0 < soft < math.inf:
+        if self.memory >= g.size and 0 < stiff * soft < math.inf:
             kept = (self.boost * stiff) ** KEEP if self.count else 1.0
             # With differences, a step that is too long costs one value and one too short costs n.
-            self.boost = max(kept, soft * stiff if self.problem.differenced else 1.0)
+            self.boost = max(kept, soft * stiff if self.differenced else 1.0)
         ratio = theta(before, after, sy, sg, self.problem.precision) / sy
         tau = 1 + self.rho * ratio if abs(ratio) * max(self.rho, 1) <= MILD else 1.0
         self.table[k, 0], self.table[k, 1] = sy, tau
-        self.newest, self.count = k, min(self.count + 1, self.pairs)
+        self.newest, self.count = k, min(self.count + 1, self.memory)
         Pg = self.gradient(after, mask)
-        sz, yy, yg, gg = tau * sy, sy / tau, sg / tau, ddot(Pg, after.g)
+        sz, yy, yg, gg = tau * sy, sy / tau, sg / tau, ddot(Pg, g)
         return Pg, Step(found.alpha, sz, sy, sg, yy, yg, gg, gg - 2 * yg + yy, sz, sg, sz)
 
     def gradient(self, point: Point, mask: Vector) -> Vector:
-        """Return Pg in the free variables."""
-        return kernels.precondition(
-            self.S, self.Y, self.table, self.newest, self.count, self.D, self.boost, mask, point.g
+        """Return Pg in the free variables; the next call overwrites it."""
+        kernels.precondition(
+            self.pairs, self.table, self.newest, self.count, self.boost, mask, point.g
         )
+        return self.Pg
 
     def step_length(self, point: Point, d: Vector, slope: float) -> float:
         """Return the unit step, once P knows the problem's scale."""
         return 1.0 if self.count else first_step(point, d, slope, 0.5)
 
 
-def _first_diagonal(point: Point) -> Vector:
+def _first_diagonal(point: Point) -> Vector | float:
     """Weight the variables by their sizes if they seem to be in different units.
 
     They do if their sizes differ widely and the gradient is large where they are small.
@@ -157,4 +157,4 @@ def _first_diagonal(point: Point) -> Vector:
         log_g = np.log(np.abs(point.g[telling]))
         if np.std(log_g + np.log(sizes)) < np.std(log_g):
             return np.where(size > 0, np.maximum(size / size.max(), 1e-20), 1.0) ** 2
-    return np.ones(size.size)
+    return 1.0

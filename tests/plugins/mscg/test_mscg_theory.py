@@ -84,8 +84,9 @@ def test_the_two_loop_kernel_is_the_bfgs_formula(seed, masked):
         P = V.T @ P @ V + np.outer(s, s) / (s @ z)
     table = np.column_stack([(S * Y).sum(axis=1), tau[:3], np.zeros((3, 2))])
     g.flags.writeable = False
-    found = kernels.precondition(S, Y, table, 0, 2, D, 2.0, free if masked else np.empty(0), g)
-    assert_allclose(found, P @ g, atol=1e-10)
+    pairs = np.array([*zip(S, Y, strict=True), (D, D)])
+    kernels.precondition(pairs, table, 0, 2, 2.0, free if masked else np.empty(0), g)
+    assert_allclose(pairs[-1, 1], P @ g, atol=1e-10)
 
 
 @given(seeds, st.sampled_from([None, 0]))
