@@ -32,4 +32,6 @@ def iterate(problem: Problem, options: NeuralOptions) -> Iterator[State]:
 def optplug_methods() -> list[optplug.Method]:
     """Register `neural`."""
     handles = {"bounds", "fixed", "linear", "nonlinear"}
-    return [optplug.Method("neural", iterate, NeuralOptions, handles, derivatives=2)]
+    return [
+        optplug.Method("neural", iterate, NeuralOptions, handles, derivatives=2, resumable=True)
+    ]

@@ -30,6 +30,12 @@ UNSETTLED, NONCONVEX = 1e-2, 0.5
 HELD_MEAN, HELD_UNSETTLED = 0.8, 0.1
 #: μ never exceeds the first mean gap·z by more than this factor.
 RISE = 1e3
+#: After this many steps that the bounds cut below this length, μ rises by this factor.
+CRAWL = 6
+BLOCKED = 0.5
+WIDER = 10.0
+#: It does so only a few times, so that it still goes to zero.
+WIDENINGS = 4
 
 
 class Barrier:
@@ -41,6 +47,7 @@ class Barrier:
         self.ceiling = math.inf
         self.errors: list[float] = []
         self.unsettled, self.centred = 0.0, False
+        self.crawl = self.widenings = 0
 
     @property
     def tau(self) -> float:
@@ -63,7 +70,15 @@ class Barrier:
             worth = abs(step.slope(site)) + np.abs(iterate.y + step.dy) @ np.abs(site.r)
             small = worth < CENTRED * iterate.z.size * self.mu
             self.centred = small and min(step.lengths(iterate, 1.0)) > 0.5
+        if not self.probing and iterate.z.size:
+            self._notice_crawl(iterate, step)
         yield step, True
+
+    def _notice_crawl(self, iterate: Iterate, step: Step) -> None:
+        """Plan a rise of μ if the bounds keep cutting steps that are worth far more than it."""
+        blocked = step.lengths(iterate, 1.0)[0] < BLOCKED
+        worth = -step.slope(iterate.site) / iterate.z.size
+        self.crawl = self.crawl + 1 if blocked and worth > self.mu else max(0, self.crawl - 1)
 
     def _probe(self, iterate: Iterate, affine: Step, convex: bool) -> None:
         """Lower μ by the cube of what the step towards μ = 0 leaves of the mean gap·z."""
@@ -78,7 +93,10 @@ class Barrier:
     def _choose_mode(self, iterate: Iterate) -> None:
         error = iterate.error()
         progress = len(self.errors) < REMEMBERED or error <= PROGRESS * max(self.errors)
-        if self.probing and not progress:
+        if self.crawl >= CRAWL and self.widenings < WIDENINGS:
+            self.mu = self.ceiling = WIDER * self.mu
+            self.crawl, self.widenings, self.centred = 0, self.widenings + 1, False
+        elif self.probing and not progress:
             self.hold(iterate)
         else:
             while not self.probing and self.mu > LEAST and self._stage_is_over(iterate):
