@@ -24,13 +24,10 @@ EXPLORED, REACHES = 3, (1e-3, 3e-2, 0.3)
 
 
 def _active(balance: Balance) -> tuple[Vector, Vector]:
-    """Return which rows hold the point, and how far each is from its limit."""
+    """Return which rows hold the point, and the change that would mend each violated one."""
     place, y, problem = balance.place, balance.y, balance.place.problem
-    at_lower = np.where(y == 0, place.below < place.above, y > 0)
-    miss = np.where(at_lower, -place.below, place.above)
-    active = (y != 0) | (problem.row_lower == problem.row_upper)
-    active |= np.minimum(place.below, place.above) < 0
-    return active, np.where(active, miss, 0.0)
+    miss = np.minimum(place.above, 0.0) - np.minimum(place.below, 0.0)
+    return (y != 0) | (problem.row_lower == problem.row_upper) | (miss != 0), miss
 
 
 def distance(balance: Balance, curvature: Curvature, terms: Vector, limit: float) -> float:

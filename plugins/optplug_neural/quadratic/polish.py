@@ -10,11 +10,11 @@ from optplug import Vector
 from optplug_neural.quadratic.newton import Newton, Place
 
 #: Below this error the active limits are guessed at each step, and a guess that repeats is tried.
-NEAR = 1e-3
+NEAR = 1e-2
 #: A guess is corrected at most this often, and only if its equations could be met to `CONSISTENT`.
 GUESSES, CONSISTENT = 3, 1e-6
 #: The residuals at which the solves end, and at which their result is worth checking.
-EXACT, GOOD = 1e-15, 1e-9
+EXACT, GOOD = 2e-15, 1e-9
 SOLVES = 12
 #: A scaled x or y below this is what the solves have left of a zero.
 ZERO = 1e-17
@@ -84,7 +84,7 @@ def _equilibrium(newton: Newton, start: Place, active: Vector) -> Place:
     newton.factor(here, theta, lift=LIFT)
     last = math.inf
     for _ in range(SOLVES):
-        allowed = here.terms * max(10 * EXACT, 1e-2 * here.residual)
+        allowed = here.terms * max(5 * EXACT, 1e-2 * here.residual)
         du, dz = newton.solve(here.rest, -here.slack * active, allowed)
         du[held] = 0.0
         there = Place(program, here.u + du, s, (here.z + dz) * active, FLOOR)

@@ -21,8 +21,8 @@ HOLD = 1e-4
 #: Limits are relaxed, and one-sided variables drawn in, by this times μ. That keeps z and x below
 #: about its reciprocal where the feasible set has no interior or the optimal set has no end.
 DAMPING = 1e-5
-#: Up to this many centring corrections are tried on a step that is shorter than `LONG`.
-CORRECTIONS, LONG = 2, 0.8
+#: A step shorter than this gets one centring correction; a second costs more than it saves.
+LONG = 0.8
 #: A step goes this share of the way to the boundary, rising to the second as the error falls.
 SHARE, LAST_SHARE = 0.995, 0.9999
 
@@ -80,15 +80,10 @@ def _direction(newton: Newton, here: Place) -> Direction:
     change += mu - step.ds * step.dz
     step = toward(change, allowed)
     newton.clean = step.error < CLEAN
-    for _ in range(CORRECTIONS):
-        if min(step.primal, step.dual) > LONG or step.error > POOR:
-            break
-        change = change + _centring(here, step, mu)
-        trial = toward(change, math.inf if newton.clean else allowed)
-        if trial.reach < 1.01 * step.reach or trial.error > POOR:
-            break
-        step = trial
-    return step
+    if min(step.primal, step.dual) > LONG or step.error > POOR:
+        return step
+    trial = toward(change + _centring(here, step, mu), math.inf if newton.clean else allowed)
+    return trial if trial.reach > 1.01 * step.reach and trial.error <= POOR else step
 
 
 def _with_best_ridge(newton: Newton, here: Place, step: Direction) -> Direction:
