@@ -16,8 +16,6 @@ GUESSES, CONSISTENT = 3, 1e-6
 #: The residuals at which the solves end, and at which their result is worth checking.
 EXACT, GOOD = 2e-15, 1e-9
 SOLVES = 12
-#: A scaled x or y below this is what the solves have left of a zero.
-ZERO = 1e-17
 #: A slack or a multiplier that is negative by this share of its terms shows a wrong guess.
 WRONG = 1e-12
 #: Equations whose scaled terms are smaller than this are measured against it.
@@ -62,7 +60,6 @@ def polish(newton: Newton, start: Place, active: Vector) -> Place | None:
         wrong = np.where(active, leave, enter)
         count = np.count_nonzero(wrong)
         if not count:
-            here.u[np.abs(here.u) < ZERO] = 0.0
             return here if here.residual < GOOD else None
         if count >= before or here.residual > CONSISTENT:
             break
