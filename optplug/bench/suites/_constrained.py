@@ -1,8 +1,9 @@
 """CUTEst's small constrained problems: the solvers' arguments and the outside check.
 
 An answer is solved if it is feasible and its objective is that of a local minimum, both to
-`TOLERANCE`. The local minima known for a case are the lowest feasible answer of the run, and
-every answer at which the check's own multipliers meet the KKT conditions.
+`TOLERANCE`. The local minima known for a case are the lowest feasible answer of the run, the
+lowest that is feasible to `EXACT`, and every answer at which the check's own multipliers meet
+the KKT conditions.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from optplug.bench import Answer, Suite, Trial, cutest
 from optplug.bench.cutest import CutestProblem
 from optplug.bench.records import Record
 
-TOLERANCE = 1e-6
+TOLERANCE, EXACT = 1e-6, 1e-10
 #: Every solver gets Ipopt's own limit on iterations.
 ITERATIONS = 3000
 #: SLSQP's default, 1e-6, would often stop short of the check.
@@ -84,7 +85,10 @@ def revise(records: list[Record]) -> list[Record]:
     if not feasible:
         return records
     lowest = min(m["objective"] for m in feasible)
-    minima = [lowest] + [m["objective"] for m in feasible if m.get("kkt", 1.0) <= TOLERANCE]
+    # With large multipliers, a tolerated violation buys more than the tolerance in the objective.
+    exact = [m["objective"] for m in feasible if m["violation"] <= EXACT]
+    minima = [lowest, min(exact, default=lowest)]
+    minima += [m["objective"] for m in feasible if m.get("kkt", 1.0) <= TOLERANCE]
 
     def reaches(record: Record, value: float) -> bool:
         slack = TOLERANCE * max(1.0, abs(value))

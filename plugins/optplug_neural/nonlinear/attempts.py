@@ -50,8 +50,8 @@ def _attempt(
 ) -> Generator[State, None, tuple[Stop, bool]]:
     """Run, and go on while the scales prove wrong; also say whether the end is beyond doubt."""
     model, point = _model(problem, at, units, warm=y is not None)
-    for _ in range(1 + RESCALINGS):
-        flow = Flow(model, Barrier(adaptive and model.box.count > 0), tol)
+    for left in range(RESCALINGS, -1, -1):
+        flow = Flow(model, Barrier(adaptive and model.box.count > 0), tol, provisional=left > 0)
         stop = yield from flow.follow(point, y)
         if stop.status is Status.UNBOUNDED:
             return stop, True
@@ -77,4 +77,6 @@ def _model(problem: Problem, at: Point, units: Vector, warm: bool) -> tuple[Mode
 def _badness(stop: Stop) -> tuple[float, float]:
     assert stop.state is not None
     point = stop.state.point
-    return max(point.violation, FINISHED), point.f
+    # Between equally infeasible ends, the one that was shown to be least infeasible says more.
+    discount = 0.5 if stop.status is Status.INFEASIBLE else 1.0
+    return max(discount * point.violation, FINISHED), point.f

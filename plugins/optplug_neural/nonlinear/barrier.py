@@ -31,9 +31,7 @@ HELD_MEAN, HELD_UNSETTLED = 0.8, 0.1
 #: μ never exceeds the first mean gap·z by more than this factor.
 RISE = 1e3
 #: After this many steps that the bounds cut below this length, μ rises by this factor.
-CRAWL = 6
-BLOCKED = 0.5
-WIDER = 10.0
+CRAWL, BLOCKED, WIDER = 6, 0.5, 10.0
 #: It does so only a few times, so that it still goes to zero.
 WIDENINGS = 4
 
@@ -94,7 +92,7 @@ class Barrier:
         error = iterate.error()
         progress = len(self.errors) < REMEMBERED or error <= PROGRESS * max(self.errors)
         if self.crawl >= CRAWL and self.widenings < WIDENINGS:
-            self.mu = self.ceiling = WIDER * self.mu
+            self.mu = self.ceiling = max(self.mu, min(FIRST, WIDER * self.mu))
             self.crawl, self.widenings, self.centred = 0, self.widenings + 1, False
         elif self.probing and not progress:
             self.hold(iterate)

@@ -26,6 +26,8 @@ NEAR, SECANT_NEAR = 1e-6, 1e-8
 NEARER = 1e-2
 #: The feasibility phase leaves this share of the infeasibility, or the other share if it is slow.
 GOAL, SLOW_GOAL = 0.1, 0.9
+#: After this many such phases, each must go further than the one before.
+RELAPSES = 4
 #: Infeasibility below the first may be rounding; above the second it is beyond doubt.
 FEASIBLE, INFEASIBLE = 1e-10, 1e-7
 #: A secant model that has not finished in this many steps, plus n, gives way to differences.
@@ -37,13 +39,15 @@ _LOCAL = "No nearby point violates the constraints less; another start might."
 class Flow:
     """One run from one start, with one set of scales."""
 
-    def __init__(self, model: Model, barrier: Barrier, tol: float) -> None:
+    def __init__(self, model: Model, barrier: Barrier, tol: float, provisional: bool) -> None:
         self.model, self.barrier, self.tol = model, barrier, tol
+        #: Whether another run may follow with other scales.
+        self.provisional = provisional
         self.newton = Newton(model)
         #: The iterate whose matrix is in the factor.
         self.factored: Iterate | None = None
         #: Whether the last feasibility phase achieved anything.
-        self.fruitful = True
+        self.fruitful, self.restorations = True, 0
 
     def follow(self, point: Point, y: Vector | None) -> Generator[State, None, Stop]:
         """Yield each iterate, and near the end the polished points. `y` makes the start warm."""
@@ -68,6 +72,10 @@ class Flow:
                 return (yield from self.unbounded(first.site, moved))
             current = moved
             progress.record(current, self.search.alpha)
+            if progress.is_hampered(self.newton.shift):
+                current = self.leave_ridge(current)
+            if self.provisional and progress.has_outgrown_units(current):
+                return Stop(state=current.state())
             yield self.report(current)
         if progress.best.error() < self.near / NEARER:
             yield from self.finish(progress.best)
@@ -84,7 +92,7 @@ class Flow:
         self.hessian, self.search = choose_hessian(model, site), Search(site)
         self.near = max(self.tol, NEAR if self.hessian.faithful else SECANT_NEAR)
         if y is None:
-            z, blank = np.ones(model.box.count), self.hessian.blank(site)
+            z, blank = np.minimum(1.0, start.REMOTE / site.gap), self.hessian.blank(site)
             first = start.with_fitted_multipliers(site, z, newton, blank)
         else:
             first = start.with_given_multipliers(site, model.inner_multipliers(y))
@@ -154,6 +162,16 @@ class Flow:
         self.near = max(self.tol, NEAR)
         return Iterate(away, y, np.maximum(current.z, self.barrier.mu / away.gap))
 
+    def leave_ridge(self, current: Iterate) -> Iterate:
+        """Follow negative curvature that the gradient misses, and that keeps the shift large."""
+        if not self.factor(current, self.newton.next_shift):
+            return current
+        y, phi = current.y, self.search.phi
+        away = escape(current.site, self.newton, lambda trial: phi(trial) + float(y @ trial.r))
+        return (
+            current if away is None else Iterate(away, y, current.z * current.site.gap / away.gap)
+        )
+
     def restore(
         self, current: Iterate, optional: bool
     ) -> Generator[State, None, Iterate | Stop | None]:
@@ -162,11 +180,15 @@ class Flow:
         self.barrier.hold(current)
         search.aim(self.barrier.mu, self.barrier.tau)
         search.remember(site)
+        self.restorations += 1
+        relapsed = self.restorations > RELAPSES
+        goal = GOAL ** max(1, self.restorations - RELAPSES + 1)
 
         def enough(trial: Site, slow: bool) -> bool:
-            reduced = trial.theta <= (SLOW_GOAL if slow else GOAL) * site.theta
+            reduced = trial.theta <= (SLOW_GOAL if slow and not relapsed else goal) * site.theta
+            reduced = reduced or largest(trial.r) <= FEASIBLE
             admitted = search.passes(trial) or largest(trial.r) <= FEASIBLE
-            return (reduced and admitted) or (slow and optional)
+            return (reduced and admitted) or (slow and optional and not relapsed)
 
         phase, self.factored = Restoration(self.hessian.sharper(), self.newton), None
         found, least = yield from phase.run(site, enough)

@@ -22,8 +22,9 @@ PRODUCTS = 300
 MEMORY = 8
 #: Powell's damping keeps this share of the model's curvature along the step.
 DAMPED = 0.2
-#: A differenced Hessian serves until the variables or multipliers change by this share.
-STALE = 1e-4
+#: A differenced Hessian serves until the variables or multipliers change by this share, or
+#: this often: near a singular minimum, tiny moves change it a great deal.
+STALE, USES = 1e-4, 3
 #: Rows weighted this heavily leave no trace of the objective in the Lagrangian's Hessian.
 DOMINANT = 2.0**100
 
@@ -89,12 +90,16 @@ class Differenced(Hessian):
     """Forward differences of the Lagrangian's gradient."""
 
     known: tuple[Vector, Vector, Curvature] | None = None
+    uses = 0
 
     def at(self, site: Site, y: Vector) -> Curvature:
         x = site.v[: self.model.n]
-        if self.known is None or not (_close(x, self.known[0]) and _close(y, self.known[1])):
-            self.known = x, y, self._difference(site, y)
-        return self.known[2]
+        self.uses += 1
+        known = self.known if self.uses <= USES else None
+        if known is None or not (_close(x, known[0]) and _close(y, known[1])):
+            self.uses, known = 1, (x, y, self._difference(site, y))
+        self.known = known
+        return known[2]
 
     def _difference(self, site: Site, y: Vector) -> Curvature:
         model, problem, n = self.model, self.model.problem, self.model.n

@@ -16,9 +16,7 @@ from optplug_neural.nonlinear.weights import Weights
 #: The first, least and greatest shift (Wächter and Biegler, 2006, section 3.1).
 FIRST_SHIFT, LEAST_SHIFT, GREATEST_SHIFT = 1e-4, 1e-20, 1e40
 #: Its factors: between steps, after a wrong inertia, and when nothing is known of its size.
-SHRINK = 1 / 3
-GROW = 4.0
-GROW_BLINDLY = 100.0
+SHRINK, GROW, GROW_BLINDLY = 1 / 3, 4.0, 100.0
 #: Zero is tried again once a shrinking shift has sufficed this often. Trying at once would waste
 #: a factorisation on most steps, and give a nearly singular matrix on the others.
 PERSIST = 1

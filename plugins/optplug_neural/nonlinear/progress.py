@@ -11,9 +11,11 @@ VANISHED = 1e-25
 #: An iteration is idle unless the error falls to this share of its best, or f by the other share.
 ERROR_SHARE, VALUE_SHARE = 0.9, 1e-10
 #: This many steps in a row, shorter than this on average, at a point this infeasible, are a jam.
-JAM = 8
-SHORT = 0.04
-INFEASIBLE = 1e-4
+JAM, SHORT, INFEASIBLE = 8, 0.04, 1e-4
+#: Shifted steps that fail to halve the error this often hint at a ridge; each hint doubles it.
+RIDGE = 8
+#: After this many steps, variables this many times their first size want other units.
+REVIEW, OUTGROWN = 50, 1e3
 
 
 class Progress:
@@ -24,10 +26,14 @@ class Progress:
         self.idle = 0
         self.lengths: list[float] = []
         self.stalled = self.jammed = False
+        self.errors: list[float] = []
+        self.shifted, self.ridge = 0, RIDGE
+        self.first_size = max(1.0, largest(first.site.v))
 
     def record(self, current: Iterate, alpha: float) -> None:
         """Take note of an iterate, and of the length of the step that led to it."""
         error, f = current.error(), current.site.f
+        self.errors.append(error)
         self.idle += 1
         if error < ERROR_SHARE * self.best.error() or (
             f < self.level - VALUE_SHARE * abs(self.level)
@@ -41,3 +47,16 @@ class Progress:
         self.lengths = [] if self.jammed else [*self.lengths[1 - JAM :], alpha]
         short = len(self.lengths) == JAM and sum(self.lengths) < JAM * SHORT
         self.jammed = short and largest(current.site.r) > INFEASIBLE
+
+    def is_hampered(self, shift: float) -> bool:
+        """Whether many full steps, all shifted, have achieved little."""
+        self.shifted = self.shifted + 1 if shift and self.lengths[-1:] == [1.0] else 0
+        if self.shifted < self.ridge or self.errors[-1] < 0.5 * self.errors[-self.ridge]:
+            return False
+        self.shifted, self.ridge = 0, 2 * self.ridge
+        return True
+
+    def has_outgrown_units(self, current: Iterate) -> bool:
+        """Whether a slow run has left the range that its scales were chosen for."""
+        due = len(self.errors) % REVIEW == 0
+        return due and largest(current.site.v[: current.site.model.n]) > OUTGROWN * self.first_size

@@ -40,13 +40,15 @@ class Restoration:
         """Lower ‖r‖ until it is ``enough(site, slow)``; also say whether it is locally least."""
         box, z, slow = site.model.box, None, False
         squares: list[float] = []
+        # The barrier would push a variable with one bound away for ever; this holds it back.
+        self.anchor = (box.damping > 0) / np.maximum(site.gap, 1.0)
         while (square := float(site.r @ site.r)) > 0:
             squares.append(square)
             self.mu = self.weight * square / max(box.count, 1)
             z = self.mu / site.gap if z is None else box.tethered(site.gap, z, self.mu)
             if not self._factor(site, z, slow):
                 break
-            force = box.force(site.gap, self.mu)
+            force = box.force(site.gap, self.mu) - self.mu * self.anchor
             dv = self.newton.solve(box.spread(force) / square**0.5, -site.r)[0]
             dgap = box.rates(dv)
             slope = float(site.pull(site.r) @ dv - force @ dgap)
@@ -71,7 +73,7 @@ class Restoration:
         return site, False
 
     def _merit(self, site: Site) -> float:
-        return 0.5 * float(site.r @ site.r) + self.mu * site.barrier
+        return 0.5 * float(site.r @ site.r) + self.mu * (site.barrier + self.anchor @ site.gap)
 
     def _stiffness(self, site: Site, z: Vector) -> tuple[Vector, float]:
         """Return the diagonal and ‖r‖. The function is divided by ‖r‖ to keep the matrix scaled."""

@@ -11,15 +11,13 @@ from scipy import sparse
 from optplug import Matrix, Point, Problem, Vector
 
 #: A function whose steepest slope lies in this range keeps its own units.
-GENTLE = 1.0
-STEEP = 100.0
+GENTLE, STEEP = 1.0, 100.0
 #: Rows of discretised equations have small slopes by nature, so theirs may be gentler.
 ROW_GENTLE = 1e-2
 #: The probe that tells a flat function from a stationary start goes this share of each size.
 PROBE = 0.1
 #: A variable whose size lies in this range keeps its own units.
-SMALL = 1e-2
-LARGE = 1e2
+SMALL, LARGE = 1e-2, 1e2
 
 
 class Scales(NamedTuple):
@@ -49,7 +47,7 @@ def choose_units(problem: Problem, point: Point) -> Vector:
         if problem.m:
             effect = np.maximum(effect, _row_effects(point.jacobian, free, gap))
         usual = max(np.median(free[free > 0]), min(free.max(), 1.0)) if free.any() else np.inf
-        matters = np.minimum(1 / effect, usual)
+        matters = np.where(effect > 0, np.minimum(1 / effect, max(usual, 1.0)), usual)
     size = np.maximum(size, np.where(matters < np.inf, matters, 1.0))
     size = np.minimum(size, np.maximum(problem.upper - problem.lower, 1e-3 * size))
     return _power_of_two(np.where((size < SMALL) | (size > LARGE), size, 1.0).clip(1e-100))

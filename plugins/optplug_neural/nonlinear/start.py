@@ -16,6 +16,8 @@ from optplug_neural.nonlinear.newton import Newton
 
 #: How far inside its bounds a cold start and a warm one are moved, as shares of their size.
 PUSH, WARM_PUSH = 1e-2, 1e-4
+#: A bound's first multiplier is one, unless the bound is further away than this.
+REMOTE = 100.0
 #: The smoothing that a warm start begins with.
 WARM_MU = 1e-5
 #: How far an undefined start is moved, likewise.
