@@ -13,6 +13,7 @@ import numpy as np
 
 from optplug import Vector
 from optplug_trstep.curvature import Curvature, Step, dot, norm
+from optplug_trstep.sparse import Sparse
 
 #: The share of the linear decrease that a projected search demands; Lin and Moré's value.
 DECREASE = 0.01
@@ -44,8 +45,25 @@ class Box:
         """Whether the variables that no bound holds have negative curvature."""
         return self.face is not None and self.face.is_indefinite()
 
-    def minimize(self, radius: float) -> Step:
-        """Return a step within the radius and the bounds, no worse than the Cauchy step."""
+    @property
+    def releases(self) -> bool:
+        """Whether some variable is about to leave its bound."""
+        return bool(np.count_nonzero(self.free & ((self.lower == 0) | (self.upper == 0))))
+
+    def minimize(self, radius: float, leap: bool = False) -> Step:
+        """Return a step within the radius and the bounds, no worse than the Cauchy step.
+
+        With `leap`, a sparse model also spends several factorisations on finding a distant face.
+        """
+        step = self._minimize_nearby(radius)
+        if leap and isinstance(self.B, Sparse):
+            s = self.B.soft_minimum(self.g, self.lower, self.upper, step.s)
+            if norm(s) <= radius:
+                distant = self._descend(self._step(s), radius)
+                return distant if distant.predicted > step.predicted else step
+        return step
+
+    def _minimize_nearby(self, radius: float) -> Step:
         s = np.zeros(self.g.size)
         if self.face is None:
             return Step(s, 0.0)
@@ -55,7 +73,9 @@ class Box:
             return Step(s, predicted)
         # At a saddle on a bound, only one sign of the direction may be open.
         starts = self._step(clipped), self._cauchy(radius), self._step(self._clip(-s))
-        step = max(starts, key=lambda start: start.predicted)
+        return self._descend(max(starts, key=lambda start: start.predicted), radius)
+
+    def _descend(self, step: Step, radius: float) -> Step:
         for _ in range(FACES):
             step, done = self._minimize_on_face(step, radius)
             if done:

@@ -55,7 +55,7 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
         region.accept(ratio, length, subproblem.size)
         if trial.f > -math.inf:
             model.learn(point, trial)
-        point, subproblem = trial, Subproblem(problem, model, trial)
+        point, subproblem = trial, subproblem.next(trial)
 
 
 def is_defined(point: Point) -> bool:

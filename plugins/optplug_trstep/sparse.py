@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from optplug import Matrix, Vector
 from optplug.numerics.kkt import KKTSystem
-from optplug_trstep.curvature import Solve
+from optplug_trstep.curvature import Solve, dot
 from optplug_trstep.exact import Factorable
 from optplug_trstep.truncated import lowest_curvature
 
@@ -20,6 +20,12 @@ LANCZOS = 8
 #: CG is cheaper than a factorisation whose band estimate exceeds this many products. Plane meshes
 #: stay below it up to about 300,000 variables; solid meshes and random patterns pass it early.
 PRODUCTS = 3e4
+#: The factor between penalties: each halves the distance that a contact region's edge can move.
+STIFFENING = 4.0
+#: Newton steps for each penalty. With one, the edge lags further behind on a finer mesh.
+SOLVES = 2
+#: The penalty on a fixed variable, as a multiple of its diagonal entry.
+RIGID = 1e8
 
 
 class Factoriser:
@@ -55,6 +61,31 @@ class Sparse(Factorable):
 
     def factor(self, shift: float) -> Solve | None:
         return self.factoriser.solve if self.factoriser.factor(self.H, shift) else None
+
+    def soft_minimum(self, g: Vector, lower: Vector, upper: Vector, s: Vector) -> Vector:
+        """Return nearly the minimiser in a box, by Newton's method on a penalty that stiffens.
+
+        A hard bound lets the edge of a contact region move by one mesh cell a solve. A penalty
+        of ρ times the diagonal lets it move by about 1/√ρ cells.
+        The first ρ suits the width of the step `s`, which spans the free region and drops to zero
+        at its edge, so that its Rayleigh quotient is about one over that width.
+        """
+        stiffness, fixed = np.abs(self.diagonal()), lower == upper
+        weight = dot(s * s, stiffness)
+        roughness = min(dot(s, self.times(s)) / weight, 1.0) if weight > 0 else 1.0
+        rho = max(roughness, 1 / self.n) ** 2 / STIFFENING
+        touching = (s <= lower) | (s >= upper)
+        while rho < STIFFENING:
+            for _ in range(SOLVES):
+                penalty = touching * np.where(fixed, RIGID, rho) * stiffness
+                if not self.factoriser.factor(self.H, penalty):
+                    break
+                s = self.factoriser.solve(penalty * np.clip(s, lower, upper) - g)
+                touching, before = (s <= lower) | (s >= upper), touching
+                if np.array_equal(touching, before):
+                    break
+            rho *= STIFFENING
+        return np.clip(s, lower, upper)
 
     def lowest(self) -> Vector:
         return lowest_curvature(self.times, self.n, LANCZOS)[1]

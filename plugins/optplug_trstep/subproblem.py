@@ -14,16 +14,26 @@ from optplug_trstep.models import Model
 
 #: A step longer than this share of ‖x‖ changes some entry of x.
 _VISIBLE = 1e-15
+#: So many releases in a row suggest that a contact region is being peeled layer by layer.
+PEELING = 4
 
 
 class Subproblem:
     """The model at `point`. Its matrix is evaluated only when it is needed."""
 
-    def __init__(self, problem: Problem, model: Model, point: Point) -> None:
+    def __init__(self, problem: Problem, model: Model, point: Point, releases: int = 0) -> None:
         self.problem, self.model, self.point = problem, model, point
+        #: The iterations in a row that have released variables from their bounds.
+        self.releases = releases
         self.size = norm(point.x)
         self._quadratic: Box | Curvature | None = None
         self._indefinite: bool | None = None
+
+    def next(self, point: Point) -> Subproblem:
+        """Return the subproblem at the next iterate."""
+        box = self._quadratic
+        peeling = isinstance(box, Box) and self.releases < PEELING and box.releases
+        return Subproblem(self.problem, self.model, point, self.releases + 1 if peeling else 0)
 
     def quadratic(self) -> Box | Curvature:
         if self._quadratic is None:
@@ -50,7 +60,7 @@ class Subproblem:
         if not radius > 0:
             return None
         if isinstance(quadratic, Box):
-            s, predicted = quadratic.minimize(radius)
+            s, predicted = quadratic.minimize(radius, leap=self.releases == PEELING)
             trial = problem.project(x + s)
             # x + (bound − x) may round to a point just short of the bound.
             np.copyto(trial, problem.lower, where=s <= quadratic.lower)

@@ -32,7 +32,7 @@ class Operator:
             whole[free] = v
             return self.times(whole)[free]
 
-        return Operator(times, np.count_nonzero(free), self.forcing)
+        return Operator(times, int(np.count_nonzero(free)), self.forcing)
 
     def is_indefinite(self) -> bool:
         curvature, z, largest = lowest_curvature(self.times, self.n)

@@ -30,7 +30,7 @@ class Valleys:
         u, g = x[::2], np.empty(x.size)
         valley = x[1::2] - u * u
         g[::2], g[1::2] = 2 * (u - 1) - 400 * u * valley, 200 * valley
-        return 100 * (valley @ valley) + (u - 1) @ (u - 1), g
+        return float(100 * (valley @ valley) + (u - 1) @ (u - 1)), g
 
     def hess(self, x: Array) -> Any:
         u = x[::2]
@@ -75,7 +75,7 @@ class Bratu:
         return self.A - sparse.diags_array(self.load * np.exp(x))
 
 
-FAMILIES = {"valleys": Valleys, "broyden": Broyden, "bratu": Bratu}
+FAMILIES: dict[str, Any] = {"valleys": Valleys, "broyden": Broyden, "bratu": Bratu}
 
 
 def load(case: str, _: Any) -> dict[str, Any]:

@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import BFGS, SR1, minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
+from scipy.optimize import (
+    BFGS,
+    SR1,
+    Bounds,
+    minimize,
+    rosen,
+    rosen_der,
+    rosen_hess,
+    rosen_hess_prod,
+)
 from scipy.sparse.linalg import aslinearoperator
 
 import optplug
@@ -137,6 +146,24 @@ def test_a_large_sparse_problem_with_bounds_meets_its_planted_answer():
     )
     assert result.success and result.nit < 25
     assert result.x == pytest.approx(answer, abs=1e-7)
+
+
+@pytest.mark.parametrize("n", [500, 20_000])
+def test_an_obstacle_is_found_in_few_iterations_on_any_mesh(n):
+    """A loaded string, u″ = −8, rises as a parabola until it touches ½ tangentially."""
+    A = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+    t, load = np.arange(1, n + 1) / (n + 1), 8 / (n + 1) ** 2
+    result = solve(
+        lambda x: 0.5 * x @ (A @ x) - load * x.sum(),
+        np.zeros(n),
+        lambda x: A @ x - load,
+        hess=lambda x: A,
+        bounds=Bounds(-np.inf, 0.5),
+        options={"gtol": 1e-4 * load, "maxiter": 15},
+    )
+    gap = np.maximum(np.sqrt(1 / 8) - np.minimum(t, 1 - t), 0)
+    assert result.success
+    assert np.allclose(result.x, 0.5 - 4 * gap**2, rtol=0, atol=1e-5)
 
 
 def test_pyomo_gives_its_exact_hessian():

@@ -88,7 +88,7 @@ def test_a_step_in_a_box_is_feasible_and_as_good_as_the_projected_path(form, see
     B, g, radius, _, _ = draw(seed, kind)
     rng = np.random.default_rng(seed)
     lower, upper = rng.choice([0, 0.01, 1, np.inf], (2, g.size)) * [[-1], [1]]
-    s, predicted = Box(form(B), g, lower, upper).minimize(radius)
+    s, predicted = Box(form(B), g, lower, upper).minimize(radius, leap=seed % 2 == 1)
     assert ((lower <= s) & (s <= upper)).all() and np.linalg.norm(s) <= 1.1001 * radius
     assert predicted == pytest.approx(reduction(B, g, s), rel=1e-5)
     safe = min(1 / np.linalg.norm(B, 2), radius / np.linalg.norm(g))
