@@ -35,11 +35,12 @@ def method_of_multipliers(problem: Problem, method: Method, options: Any, procee
     if (start := _defined_start(problem, point)) is None:
         return Stop(Status.NAN)
     point, units, schedule = start, measure(problem, start), Schedule()
-    may_escape = problem.nonlinear is not None
+    first_units, may_escape = units, problem.nonlinear is not None
     while True:
         merit = Merit(problem, y, schedule.penalty, units, units.x)
         end = yield from _round(merit, point, method, options, schedule.accuracy)
-        if is_endless(problem, point, end.point, units):
+        rays = (point, units), (start, first_units)  # a slow method takes many rounds to go far
+        if any(is_endless(problem, origin, end.point, sizes) for origin, sizes in rays):
             return Stop(Status.UNBOUNDED, state=State(end.point))
         if end.status is Status.UNBOUNDED or not is_defined(end.point):
             if schedule.stiffen():
@@ -68,7 +69,7 @@ def _round(
         options,
         gtol=accuracy if slopes else None,
         norm=math.inf,
-        maxiter=_ROUND + _ROUND_PER_VARIABLE * problem.n,
+        maxiter=(_ROUND + _ROUND_PER_VARIABLE * problem.n) * (1 if slopes else problem.n),
     )
     subproblem = merit.subproblem(start, problem.lower, problem.upper)
     return minimise(

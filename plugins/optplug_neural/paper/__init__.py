@@ -33,15 +33,11 @@ def iterate(problem: Problem, options: NeuralOptions) -> Generator[State, None, 
         stop: Stop = end.value
     finally:
         states.close()
-    last = stop.state
-    if (
-        stop.status is Status.SOLVED
-        and last
-        and (last.point.x != problem.project(last.point.x)).any()
-    ):
+    if stop.status in (Status.SOLVED, Status.STALLED):
         # The flow may approach a bound from outside. A plain Stop has the moved point checked.
+        last = stop.state if stop.status is Status.SOLVED and stop.state else state
         inside = problem.evaluate(problem.project(last.point.x))
-        stop = Stop(state=State(inside, last.multipliers, **last.info))
+        stop = Stop(message=stop.message, state=State(inside, last.multipliers, **last.info))
     return dataclasses.replace(stop, info=stop.info | path.so_far())
 
 

@@ -39,7 +39,8 @@ def follow(
     if not np.isfinite(rates(t, z)).all():
         return Stop(Status.NAN)
     rtol = max(ACCURACY[options.integrator] * options.tol, 1e-13)
-    integrator = getattr(integrate, options.integrator)(rates, t, z, HORIZON, rtol=rtol, atol=rtol)
+    atol = rtol * min(np.abs(x).max() or 1.0, 1.0)
+    integrator = getattr(integrate, options.integrator)(rates, t, z, HORIZON, rtol=rtol, atol=atol)
     while integrator.status == "running" and _advance(integrator):
         z, t = integrator.y.copy(), integrator.t
         point = problem.evaluate(z[:n])
