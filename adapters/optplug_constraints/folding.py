@@ -33,7 +33,9 @@ def fold_bounds(problem: Problem, method: Method, options: Any, proceed: Proceed
 
     def product(u: Vector, v: Vector) -> Vector:
         slope = fold.derivatives(u)[0]
-        return slope * problem.hessian_product(fold.place(u), slope * v) + curvature(u) * v
+        Hv = problem.hessian_product(fold.place(u), slope * v)
+        assert Hv is not None
+        return slope * Hv + curvature(u) * v
 
     objective = Objective(
         lambda u: link.point(u).f,

@@ -9,7 +9,7 @@ import numpy as np
 from optplug import Objective, Point, Problem, Quadratic, State, Stop, Vector
 
 Run = Generator[State, None, Stop | None]
-Proceed = Callable[[Problem], Iterator[State]]
+Proceed = Callable[[Problem], Any]
 
 #: A method reports a point within a few trials of evaluating it.
 _KEPT = 6
@@ -30,7 +30,10 @@ class Link:
     def point(self, u: Vector, f: float | None = None) -> Point:
         """Return the point behind `u`, evaluating nothing."""
         key = u.tobytes()
-        return self._keep(key, self._points.pop(key, None) or self.problem.point(self.place(u), f))
+        known = key in self._points
+        return self._keep(
+            key, self._points.pop(key) if known else self.problem.point(self.place(u), f)
+        )
 
     def adopt(self, u: Vector, point: Point) -> None:
         """Take note that `point` is behind `u`."""

@@ -96,7 +96,7 @@ def _constraint(p: Planted, row: Row) -> Any:
 
 
 def _through_minimize(p: Planted, bounds: Bounds, method: str, options: dict[str, Any]) -> Answer:
-    derivatives = {
+    derivatives: dict[str, Any] = {
         "jac": lambda x: p.weight * p.gradient(p.plain(x)) / p.scale,
         "hess": lambda x: p.weight * p.hessian(p.plain(x)) / np.outer(p.scale, p.scale),
     }

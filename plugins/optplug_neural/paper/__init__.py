@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def iterate(problem: Problem, options: NeuralOptions) -> Generator[State, None, 
             state = next(states)
             path.append(state.info.get("time", 0.0), state.point.x)
             # A run that is stopped reports a state and no Stop, so each state has the path.
-            info = state.info | path.so_far()
+            info: dict[str, Any] = state.info | path.so_far()
             yield State(state.point, state.multipliers, settled=False, **info)
     except StopIteration as end:
         stop: Stop = end.value

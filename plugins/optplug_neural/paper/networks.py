@@ -56,7 +56,7 @@ class Program:
 
     @cached_property
     def _factor(self) -> Vector:
-        return np.linalg.qr(self.A.T, mode="r")
+        return linalg.qr(self.A.T, mode="r")[0][: self.b.size]
 
 
 def paper(p: Program, x: Vector, u: Vector, v: Vector) -> Rates:
