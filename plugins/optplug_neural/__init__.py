@@ -1,4 +1,4 @@
-"""A recurrent network for hybrid constraints, and the interior-point solvers that follow from it."""
+"""A recurrent network for hybrid constraints, and the interior-point solvers built on it."""
 
 from __future__ import annotations
 

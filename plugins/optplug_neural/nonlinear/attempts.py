@@ -24,6 +24,18 @@ SHRINKING = 2.0**-13
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
+    """Solve `problem`. Trials may overflow or be undefined; they are tested, so NumPy is quiet."""
+    states = _solve(problem, options)
+    while True:
+        try:
+            with np.errstate(all="ignore"):  # not around the yield, which runs the user's callback
+                state = next(states)
+        except StopIteration as end:
+            return end.value
+        yield state
+
+
+def _solve(problem: Problem, options: Options) -> Generator[State, None, Stop]:
     """Follow the flow with an adaptive μ; if that fails, start again in stages and plain units."""
     given, ones = problem.point(problem.x0), np.ones(problem.n)
     if not (problem.lower < problem.upper).any():

@@ -81,6 +81,6 @@ def longest(values: Vector, rates: Vector, tau: float) -> float:
 def pushed(v: Vector, lower: Vector, upper: Vector, share: float) -> Vector:
     """Return `v` moved inside the bounds by a share of their size, or of their distance apart."""
     width = upper - lower
-    with np.errstate(invalid="ignore"):  # an absent bound gives NaN, which fmax and fmin skip
-        v = np.fmax(v, lower + share * np.minimum(np.maximum(np.abs(lower), 1.0), width))
-        return np.fmin(v, upper - share * np.minimum(np.maximum(np.abs(upper), 1.0), width))
+    # An absent bound gives NaN, which fmax and fmin skip.
+    v = np.fmax(v, lower + share * np.minimum(np.maximum(np.abs(lower), 1.0), width))
+    return np.fmin(v, upper - share * np.minimum(np.maximum(np.abs(upper), 1.0), width))

@@ -10,7 +10,7 @@ import numpy as np
 from optplug import Point, State, Status, Stop, Vector
 from optplug_neural.nonlinear import start
 from optplug_neural.nonlinear.barrier import Barrier
-from optplug_neural.nonlinear.hessians import choose_hessian
+from optplug_neural.nonlinear.hessians import Hessian, choose_hessian
 from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
 from optplug_neural.nonlinear.newton import Newton
 from optplug_neural.nonlinear.polish import guess_active, polish
@@ -38,6 +38,11 @@ _LOCAL = "No nearby point violates the constraints less; another start might."
 
 class Flow:
     """One run from one start, with one set of scales."""
+
+    hessian: Hessian
+    search: Search
+    #: The error at which the next finish is tried.
+    near: float
 
     def __init__(self, model: Model, barrier: Barrier, tol: float, provisional: bool) -> None:
         self.model, self.barrier, self.tol = model, barrier, tol
@@ -92,8 +97,8 @@ class Flow:
         self.hessian, self.search = choose_hessian(model, site), Search(site)
         self.near = max(self.tol, NEAR if self.hessian.faithful else SECANT_NEAR)
         if y is None:
-            z, blank = np.minimum(1.0, start.REMOTE / site.gap), self.hessian.blank(site)
-            first = start.with_fitted_multipliers(site, z, newton, blank)
+            z = np.minimum(1.0, start.REMOTE / site.gap)
+            first = start.with_fitted_multipliers(site, z, newton, self.hessian.blank)
         else:
             first = start.with_given_multipliers(site, model.inner_multipliers(y))
             self.barrier.mu = start.WARM_MU

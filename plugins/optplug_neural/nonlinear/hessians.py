@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from optplug import Matrix, Vector
-from optplug_neural.nonlinear.model import Model, Site, all_finite, largest, transposed_product
+from optplug_neural.nonlinear.model import Model, Site, all_finite, largest
 
 #: Up to this many variables, a model of the Hessian is a dense matrix.
 DENSE = 300
@@ -44,8 +44,10 @@ class Hessian:
     #: Whether the model shows negative curvature where there is some.
     faithful = True
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, blank: Curvature | None = None) -> None:
         self.model = model
+        #: Zero with the Hessian's pattern, so that the first ordering serves the whole run.
+        self.blank = blank or Curvature()
 
     def at(self, site: Site, y: Vector) -> Curvature:
         """Return the Hessian of ``f + yᵀr``."""
@@ -54,11 +56,6 @@ class Hessian:
         if H is None or isinstance(H, LinearOperator):
             H = self._from_products(site, H)
         return Curvature(_finite(model.scale_hessian(H)))
-
-    def blank(self, site: Site) -> Curvature:
-        """Return zero with the Hessian's pattern, so that the first ordering serves the run."""
-        H = self.at(site, np.ones(self.model.m)).matrix if self.model.n > DENSE else None
-        return Curvature(None if H is None else 0.0 * H)
 
     def of_rows(self, site: Site, y: Vector) -> Curvature:
         """Return the Hessian of ``yᵀr`` alone, or zero if that is not known."""
@@ -109,7 +106,7 @@ class Differenced(Hessian):
         h = share * np.maximum(np.abs(x), 0.1)
         h = np.where(above >= below, np.minimum(h, above / 2), -np.minimum(h, below / 2))
         points = [site.point] + [model.locate(moved) for moved in x + np.diag(h)]
-        G = np.array([p.g - transposed_product(p.jacobian, outer) for p in points])[:, model.free]
+        G = np.array([p.g - outer @ p.jacobian for p in points])[:, model.free]
         H = _finite((G[1:] - G[0]) * (model.weight * model.units) / h[:, None])
         return Curvature((H + H.T) / 2)
 
@@ -171,7 +168,8 @@ class LimitedSecant(Secant):
     def _update(self, s: Vector, w: Vector) -> None:
         _, diagonal, U, signs = self.curvature
         if s @ w <= 1e-8 * math.sqrt((s @ s) * (w @ w)):
-            w = _damped(s, w, diagonal * s + (0 if U is None else U @ (signs * (s @ U))))
+            learnt = 0.0 if U is None or signs is None else U @ (signs * (s @ U))
+            w = _damped(s, w, diagonal * s + learnt)
         self.pairs.append((s, w))
         diagonal = float(np.clip(math.sqrt((w @ w) / (s @ s)), 1e-8, 1e12))
         U = np.zeros((s.size, 2 * len(self.pairs)), order="F")
@@ -187,19 +185,16 @@ def choose_hessian(model: Model, site: Site) -> Hessian:
     """Return the best model that the problem's derivatives allow."""
     problem = model.problem
     objective, rows = problem.objective, problem.nonlinear
-    whole = rows is not None and rows.lagrangian is not None
-    given = whole or (objective.hessian is not None and (rows is None or rows.hessian is not None))
+    given = objective.hessian is not None and (rows is None or rows.hessian is not None)
+    given = given or (rows is not None and rows.lagrangian is not None)
     if problem.n <= PRODUCTS:
         if given or (rows is None and objective.hessian_product is not None):
             return Hessian(model)
-    elif given and (whole or not _is_operator(model, site)):
-        return Hessian(model)
+    elif given:
+        H = problem.lagrangian_hessian(site.point.x, np.ones(problem.m))
+        if not isinstance(H, LinearOperator):
+            return Hessian(model, Curvature(0.0 * _finite(model.scale_hessian(H))))
     return Secant(model) if model.n <= DENSE else LimitedSecant(model)
-
-
-def _is_operator(model: Model, site: Site) -> bool:
-    problem = model.problem
-    return isinstance(problem.lagrangian_hessian(site.point.x, np.ones(problem.m)), LinearOperator)
 
 
 def _damped(s: Vector, w: Vector, Bs: Vector) -> Vector:

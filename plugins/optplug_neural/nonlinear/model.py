@@ -129,7 +129,7 @@ class Site:
 
     def pull(self, y: Vector) -> Vector:
         """Return the gradient of ``yᵀr``."""
-        return np.concatenate([transposed_product(self.J, y), -y[self.model.slack]])
+        return np.concatenate([y @ self.J, -y[self.model.slack]])
 
 
 class Iterate:
@@ -167,11 +167,6 @@ class Iterate:
         """Return what the driver is told."""
         y = self.site.model.outer_multipliers(self.y)
         return State(self.site.point, y, settled=settled, error=self.error(), **info)
-
-
-def transposed_product(J: Matrix, y: Vector) -> Vector:
-    """Return ``Jᵀy``."""
-    return y @ J
 
 
 def largest(values: Vector) -> float:

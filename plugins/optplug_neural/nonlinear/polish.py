@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from optplug import Vector
 from optplug_neural.nonlinear.hessians import Hessian
 from optplug_neural.nonlinear.model import Iterate, Site, largest
 from optplug_neural.nonlinear.newton import Aim, Newton
@@ -64,11 +65,10 @@ def polish(iterate: Iterate, active: Any, hessian: Hessian, newton: Newton) -> I
     return best
 
 
-def _step(site: Site, y: Any, onto: Any, held: Any, newton: Newton) -> tuple[Any, Any]:
+def _step(site: Site, y: Vector, onto: Vector, held: Any, newton: Newton) -> tuple[Vector, Vector]:
     """Return Newton's step for the free variables, given that the held ones move by `onto`."""
     model, n, H = site.model, site.model.n, newton.curvature.matrix
-    top, bottom = -site.g - site.pull(y), -site.r - site.J @ onto[:n]
-    bottom[model.slack] += onto[n:]
+    top, bottom = -site.g - site.pull(y), -site.r - site.push(onto)
     if H is not None:
         top[:n] -= H @ onto[:n]
     top[held] = 0.0

@@ -73,7 +73,9 @@ class Restoration:
         return site, False
 
     def _merit(self, site: Site) -> float:
-        return 0.5 * float(site.r @ site.r) + self.mu * (site.barrier + self.anchor @ site.gap)
+        return 0.5 * float(site.r @ site.r) + self.mu * (
+            site.barrier + float(self.anchor @ site.gap)
+        )
 
     def _stiffness(self, site: Site, z: Vector) -> tuple[Vector, float]:
         """Return the diagonal and ‖r‖. The function is divided by ‖r‖ to keep the matrix scaled."""

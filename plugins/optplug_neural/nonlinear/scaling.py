@@ -40,14 +40,13 @@ def choose_units(problem: Problem, point: Point) -> Vector:
     size = np.abs(point.x)
     free = size * (problem.lower < problem.upper)
     rows = point.rows
-    with np.errstate(all="ignore"):
-        gap = np.minimum(np.abs(rows - problem.row_lower), np.abs(problem.row_upper - rows))
-        g = _finite_size(point.g, 1.0)
-        effect = g / (g @ free or np.inf)
-        if problem.m:
-            effect = np.maximum(effect, _row_effects(point.jacobian, free, gap))
-        usual = max(np.median(free[free > 0]), min(free.max(), 1.0)) if free.any() else np.inf
-        matters = np.where(effect > 0, np.minimum(1 / effect, max(usual, 1.0)), usual)
+    gap = np.minimum(np.abs(rows - problem.row_lower), np.abs(problem.row_upper - rows))
+    g = _finite_size(point.g, 1.0)
+    effect = g / (g @ free or np.inf)
+    if problem.m:
+        effect = np.maximum(effect, _row_effects(point.jacobian, free, gap))
+    usual = max(np.median(free[free > 0]), min(free.max(), 1.0)) if free.any() else np.inf
+    matters = np.where(effect > 0, np.minimum(1 / effect, max(usual, 1.0)), usual)
     size = np.maximum(size, np.where(matters < np.inf, matters, 1.0))
     size = np.minimum(size, np.maximum(problem.upper - problem.lower, 1e-3 * size))
     return _power_of_two(np.where((size < SMALL) | (size > LARGE), size, 1.0).clip(1e-100))
