@@ -11,6 +11,8 @@ from scipy import sparse
 from scipy.linalg.blas import ddot, idamax
 
 Vector: TypeAlias = npt.NDArray[np.float64]
+#: Positions in a vector, or a mask of them.
+Index: TypeAlias = npt.NDArray[Any]
 #: A dense array, a SciPy sparse array or, for Hessians, a ``LinearOperator``.
 Matrix: TypeAlias = Any
 

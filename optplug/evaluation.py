@@ -129,7 +129,7 @@ class Evaluator:
             return last
         if x.flags.writeable or x.base is not None:
             x = x.copy()
-            x.setflags(False)
+            x.setflags(write=False)
         self.last = point = Point(self, x, f)
         return point
 
@@ -202,7 +202,7 @@ class Evaluator:
             return self._given_gradient(point.x)
         self.njev += 1
         g = self.differences.gradient(point.x, point.f)
-        g.setflags(False)
+        g.setflags(write=False)
         return g
 
     def _given_gradient(self, x: Vector) -> Vector:
@@ -213,7 +213,7 @@ class Evaluator:
             g = g.copy()
         else:
             g = real_vector(g, x.size, "the gradient")
-        g.setflags(False)
+        g.setflags(write=False)
         return g
 
     def rows(self, x: Vector) -> Vector:
@@ -222,7 +222,7 @@ class Evaluator:
         values = np.empty(0) if linear is None else linear.A @ x
         if nonlinear is not None:
             values = np.concatenate([values, self._nonlinear_rows(x)])
-        values.setflags(False)
+        values.setflags(write=False)
         return values
 
     def _nonlinear_rows(self, x: Vector) -> Vector:

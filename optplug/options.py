@@ -65,12 +65,12 @@ class Options:
     @classmethod
     def describe(cls) -> dict[str, OptionSpec]:
         """Return the description of each option, by name."""
-        return _describe(cls)
+        return _describe(typing.cast(Any, cls))
 
     @classmethod
     def parse(cls: type[_Options], given: Mapping[str, Any]) -> _Options:
         """Check and convert a user's values, text included. An unknown name is a warning."""
-        specs, values = _describe(cls), {}
+        specs, values = cls.describe(), {}
         for name, value in given.items():
             if name in specs:
                 values[name] = specs[name].convert(value)
@@ -134,7 +134,7 @@ def _depth_of_caller() -> int:
 
 
 @functools.cache
-def _describe(cls: type[Options]) -> dict[str, OptionSpec]:
+def _describe(cls: Any) -> dict[str, OptionSpec]:
     hints = typing.get_type_hints(cls)
     specs = {}
     for field in dataclasses.fields(cls):

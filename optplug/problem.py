@@ -143,9 +143,9 @@ class Problem:
         }
         return frozenset(feature for feature, found in present.items() if found)
 
-    def variable_name(self, i: int) -> str:
+    def variable_name(self, i: int | np.integer[Any]) -> str:
         """Return what the user calls variable `i`."""
-        return f"x[{i}]" if self.names is None else str(self.names[i])
+        return f"x[{i}]" if self.names is None else str(self.names[int(i)])
 
     def row_name(self, i: int) -> str:
         """Return what the user calls row `i`."""
@@ -198,7 +198,7 @@ class Problem:
             return self._square(rows.lagrangian(x.copy(), weights), "the Lagrangian's Hessian")
         if rows.hessian is None or self.objective.hessian is None:
             return None
-        terms = [
+        terms: list[Matrix] = [
             self.hessian(x),
             self._square(rows.hessian(x.copy(), weights), "the rows' Hessian"),
         ]
@@ -235,7 +235,8 @@ class Problem:
 
     def replace(self, **changes: Any) -> Problem:
         """Return an independent problem with some of the constructor's arguments changed."""
-        arguments = {name: getattr(self, name) for name in _ARGUMENTS} | {"x0": self.given_x0}
+        arguments = {name: getattr(self, name) for name in _ARGUMENTS}
+        arguments["x0"] = self.given_x0
         if not self.bounded:
             arguments["lower"] = arguments["upper"] = None
         return Problem(**arguments | changes)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from optplug.arrays import EPS, EPS32, Vector, largest, limit_vector
+from optplug.arrays import EPS, EPS32, Index, Vector, largest, limit_vector
 from optplug.options import Options
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ class Differences:
         return 1 if self.hurried else 2
 
     def _sample(
-        self, function: Batch, x: Vector, todo: Any, h: Vector, order: int
+        self, function: Batch, x: Vector, todo: Index, h: Vector, order: int
     ) -> tuple[Vector, Vector]:
         """Evaluate `order` points along each variable in `todo`; return offsets and values."""
         at = x[todo]
@@ -190,12 +190,13 @@ class Differences:
     def _precision_of(self, values: Vector, f: float) -> float:
         """Lower the precision if values that vary are all float32 numbers, whatever their type."""
         evaluator = self.problem._evaluator.root
-        suspect = self.largest == abs(f) and evaluator.precision == EPS
-        if suspect and not (values.view(np.int64) & _BEYOND_FLOAT32).any() and (values != f).any():
-            evaluator.precision = EPS32
+        if self.largest == abs(f) and evaluator.precision == EPS and (values != f).any():
+            bits = np.bitwise_or.reduce(np.append(values, f).view(np.int64))
+            if bits & _LAST_OF_FLOAT32 and not bits & _BEYOND_FLOAT32:
+                evaluator.precision = EPS32
         return evaluator.precision
 
-    def _adapt(self, x: Vector, f: float, todo: Any, sample: _Sample, shortened: Any) -> Any:
+    def _adapt(self, x: Vector, f: float, todo: Index, sample: _Sample, shortened: Index) -> Index:
         """Change the lengths that proved far too long or too short; return those variables."""
         precision, length, place = self.problem.precision, self.lengths(x)[todo], np.abs(x[todo])
         size = self._size(f)
@@ -241,6 +242,8 @@ _CENTRAL = {
 }
 #: The bits of a float64's fraction that a float32 lacks.
 _BEYOND_FLOAT32 = (1 << 29) - 1
+#: The last twelve that it has. Round numbers such as 1 or 0.5 use none of them, and prove nothing.
+_LAST_OF_FLOAT32 = ((1 << 12) - 1) << 29
 
 
 def _slopes(offsets: Vector, changes: Vector) -> Vector:

@@ -106,7 +106,7 @@ def _try(
     if problem.bounded:
         d = d.copy()
         linear, bent = _bend(x, d, origin.x, origin.g, problem.lower, problem.upper)
-    x.setflags(False)  # so that the problem need not copy it
+    x.setflags(write=False)  # so that the problem need not copy it
     point = problem.point(x)
     f = point.f
     # A differenced gradient costs n values, which a step that is far too long does not merit.

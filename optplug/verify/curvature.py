@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import lapack
 
-from optplug.arrays import EPS, Vector, largest
+from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
 
@@ -30,7 +30,7 @@ class Model:
     step: Vector
     doubtful: list[Vector] = field(default_factory=list)
     #: Variables whose slope hardly changes over their own size, so that size says nothing.
-    neglected: Vector = field(default_factory=lambda: np.empty(0, dtype=int))
+    neglected: Index = field(default_factory=lambda: np.empty(0, dtype=int))
     #: The directions of least curvature, where noise misleads the model most.
     softest: Sequence[Vector] = ()
 
@@ -62,14 +62,14 @@ class Probe:
                 change += sign * (self.gradient(moved) - self.base)
         return change * length
 
-    def model(self, g: Vector, free: Vector) -> Model:
+    def model(self, g: Vector, free: Index) -> Model:
         """Return the model in the variables that are `free`, for the gradient `g`."""
         index = np.flatnonzero(free)
         if not index.size:
             return Model(np.zeros(g.size))
         return self._dense(g, index) if index.size <= DENSE else self._krylov(g, free)
 
-    def _dense(self, g: Vector, index: Vector) -> Model:
+    def _dense(self, g: Vector, index: Index) -> Model:
         x, k = self.x, index.size
         offsets = self.h * self.scale[index]
         if self.problem.bounded:
@@ -105,7 +105,7 @@ class Probe:
         neglected = index[np.abs(g[index]) > diagonal * self.scale[index]]
         return Model(step, doubtful, neglected, list(basis[: min(soft, 2)]))
 
-    def _krylov(self, g: Vector, free: Vector) -> Model:
+    def _krylov(self, g: Vector, free: Index) -> Model:
         """Take conjugate-gradient steps, each variable weighted by its own stiffness."""
         weight = np.abs(self.product(np.where(free, self.scale * scramble(g.size), 0.0)))
         neglected = np.flatnonzero(np.abs(g) > weight)

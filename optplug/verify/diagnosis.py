@@ -48,9 +48,10 @@ def suspect_gradient(problem: Problem, point: Point) -> str:
         spread = np.linspace(0, x.size - 1, _SAMPLE // 2).astype(int)
         chosen = np.union1d(np.argsort(-np.abs(g))[: _SAMPLE // 2], spread)
     lengths = Differences(problem, Options()).lengths(x)
+    noise = max(100 * problem.precision * abs(point.f), measure_noise(problem, point, lengths))
     worst, sentence = 0.0, ""
-    for i in chosen:
-        slope = _contradiction(problem, point, i, problem.precision ** (1 / 3) * lengths[i])
+    for i in chosen.tolist():
+        slope = _contradiction(problem, point, i, problem.precision ** (1 / 3) * lengths[i], noise)
         if abs(g[i] - slope) * lengths[i] > worst:
             worst = abs(g[i] - slope) * lengths[i]
             sentence = (
@@ -60,7 +61,7 @@ def suspect_gradient(problem: Problem, point: Point) -> str:
     return sentence
 
 
-def _contradiction(problem: Problem, point: Point, i: int, h: float) -> float:
+def _contradiction(problem: Problem, point: Point, i: int, h: float, noise: float) -> float:
     """Return a slope that refutes entry `i` of the gradient, or NaN if any step bears it out."""
     refuting = np.nan
     for step in (10 * h, h / 10, h / 1000):
@@ -70,7 +71,7 @@ def _contradiction(problem: Problem, point: Point, i: int, h: float) -> float:
             continue
         # The true slope lies among the secants, whether they differ by curvature, kinks or noise.
         slope = float(secants.mean())
-        doubt = 2 * np.ptp(secants) + 100 * problem.precision * abs(point.f) / step
+        doubt = 2 * np.ptp(secants) + 2 * noise / step
         if abs(point.g[i] - slope) > doubt + 1e-3 * abs(slope):
             refuting = slope if np.isnan(refuting) else refuting
         elif doubt < 0.5 * abs(slope):

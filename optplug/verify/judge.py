@@ -84,8 +84,8 @@ class Judge:
         if self.options.gtol is None:
             return state, self._check_smooth(state.point, final=True)
         for candidate in (last, best):
-            if verdict := self._meets_gtol(candidate.point):
-                return candidate, verdict
+            if met := self._meets_gtol(candidate.point):
+                return candidate, met
         return state, self._explain_missed_gtol(state.point)
 
     def _check_rows(self, state: State, final: bool) -> Verdict:

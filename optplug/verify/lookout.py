@@ -24,7 +24,9 @@ class Lookout:
         self.problem, self.point, self.scale, self.negligible = problem, point, scale, negligible
         self.noise = ROUNDING * problem.precision * abs(point.f)
         self._noise_measured = False
-        #: Set when `backtrack` meets a kink, or the edge of the objective's domain.
+        #: Rises this small say nothing of the shape: cancellation makes short straight pieces.
+        self._faint = 10 * max(self.noise, VISIBLE * negligible)
+        #: Set when a search meets a kink, or the edge of the objective's domain.
         self.met_a_kink = False
 
     def at(self, direction: Vector, t: float) -> Point:
@@ -46,6 +48,27 @@ class Lookout:
                     return self._extend(direction, t, trial)
         return None
 
+    def across(self, direction: Vector, reach: float) -> Point | None:
+        """Look both ways, ever nearer, until the objective rises as a parabola does.
+
+        If it rises in proportion to the distance over a 64-fold range, the point is on a kink.
+        """
+        further = math.nan
+        for _ in range(3):
+            rise = -2 * self.point.f
+            for t in (reach, -reach):
+                if self._is_lower(trial := self.at(direction, t)):
+                    return self._extend(direction, t, trial)
+                rise += trial.f
+            # An eighth of the distance gives 1/64 of a parabola's rise, and 1/8 of a kink's.
+            if rise <= self._faint or 32 * rise <= further < math.inf:
+                return None
+            if further > 0 and rise <= 10 * self.measured_noise():
+                return None
+            further, reach = rise, reach / 8
+        self.met_a_kink = True
+        return None
+
     def backtrack(self, step: Vector, predicted: float, shortest: float) -> Point | None:
         """Try ever smaller parts of `step`, down to the share `shortest` of the scale."""
         length = largest(step / self.scale)
@@ -61,7 +84,7 @@ class Lookout:
         # Past a smooth minimum the rise falls 16-fold with each quarter; at a kink only 4-fold.
         if not math.isfinite(rises[-1]):
             self.met_a_kink = True
-        elif rises[-2] < 8 * rises[-1] and rises[-1] > 10 * max(self.noise, self.negligible):
+        elif rises[-2] < 8 * rises[-1] and rises[-1] > self._faint:
             self.met_a_kink = rises[-1] > 10 * self.measured_noise()
         return None
 

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from optplug.arrays import EPS, Vector, largest
+from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
 from optplug.verify.curvature import Model, probe_at, scramble
@@ -24,14 +24,14 @@ NEAR_ZERO = 1e-2
 #: Iterations without a lower value after which rounding may excuse an inexact x.
 FLAT_RUN = 5
 #: Where to look for a lower point, as shares of the variables' sizes. Long ones cross a plateau.
-NEAR = (1e-5, 1e-4, 1e-3, 1e-2)
-NEAR_AND_FAR = (1e-3, 3e-2, 0.5, 0.9, 0.99, 30.0)
+NEAR: tuple[float, ...] = (1e-5, 1e-4, 1e-3, 1e-2)
+NEAR_AND_FAR: tuple[float, ...] = (1e-3, 3e-2, 0.5, 0.9, 0.99, 30.0)
 
 _SOLVED = Verdict(True, "The point is a local minimum to within the tolerance.")
 _AT_PRECISION = Verdict(True, "The point is a local minimum to the precision of the objective.")
 _NOT_SMOOTH = (
-    "The objective does not fall as its gradient says: it has a kink, noise or an undefined "
-    "region here. Add bounds, or try a method without derivatives, such as 'ipo'."
+    "The objective is not smooth here: it has a kink, noise or an undefined region. Write the "
+    "kink as constraints, add bounds, or try a method without derivatives, such as 'ipo'."
 )
 _DRIFTED = (
     "The objective levels off as x grows, so it may have no minimiser in this direction; "
@@ -89,7 +89,8 @@ class SmoothCheck:
         inquiry = _Inquiry(self, point)
         verdict = inquiry.verdict(final)
         differences = problem._evaluator.differences
-        if differences is not None and differences.allow_for(inquiry.lookout.noise, point.f):
+        noise = inquiry.lookout.noise
+        if differences and not verdict.resume and differences.allow_for(noise, point.f):
             verdict = _Inquiry(self, point).verdict(final)
         if not verdict.solved and (final or verdict.resume) and problem.refine_differences():
             return Verdict(False, verdict.reason, verdict.resume or point)
@@ -124,13 +125,14 @@ class _Inquiry:
             return Verdict(False, suspicion) if suspicion else self._refuted(lower)
         if self._has_drifted():
             return Verdict(False, _DRIFTED)
+        # A kink may be a ridge that falls along its length, unless there is only one direction.
+        if lookout.met_a_kink and not (close and free.sum() == 1):
+            return Verdict(False, suspect_gradient(problem, self.point) or _NOT_SMOOTH)
         if close:
             return _SOLVED
-        if lookout.met_a_kink:
-            return Verdict(False, suspect_gradient(problem, self.point) or _NOT_SMOOTH)
         return Verdict(False, _TOO_FLAT) if self._is_swamped(model, predicted) else _AT_PRECISION
 
-    def _hold_bounds(self) -> tuple[Vector, Vector, float]:
+    def _hold_bounds(self) -> tuple[Vector, Index, float]:
         """Return the free variables' gradient, their mask, and the fall left to the held ones."""
         problem, x, g = self.problem, self.point.x, self.g
         if not problem.bounded:
@@ -140,7 +142,7 @@ class _Inquiry:
         short = held & (room > 0)
         return np.where(held, 0.0, g), ~held, float(np.abs(g[short]) @ room[short])
 
-    def _model(self, g: Vector, free: Vector) -> Model:
+    def _model(self, g: Vector, free: Index) -> Model:
         """Measure the model, on a longer scale for variables whose own size shows no curvature.
 
         A scale may grow to 1, or far beyond if the start was zero and so said nothing of units.
@@ -162,11 +164,12 @@ class _Inquiry:
             return True
         step = np.abs(step)
         if (step <= self.xtol * np.abs(self.point.x)).all():
-            return True
+            # A variable with a large offset, such as a date, can matter in its eighth digit.
+            return predicted <= max(self.xtol * self.made, self.lookout.noise)
         slight = predicted <= self.xtol**2 * min(self.made, 1.0)
         return slight and bool((step <= self.xtol * self.size).all())
 
-    def _look_around(self, model: Model, free: Vector, close: bool) -> Point | None:
+    def _look_around(self, model: Model, free: Index, close: bool) -> Point | None:
         """Look where the model promises no rise or is least sure, then in an arbitrary direction.
 
         The last shows a gradient that vanishes in the wrong place.
@@ -184,7 +187,7 @@ class _Inquiry:
         if not free.any():
             return None
         reach = max(self.probe.h, 10 * self.xtol)
-        return self.lookout.both_ways(free * self.probe.scale * scramble(free.size), (reach,))
+        return self.lookout.across(free * self.probe.scale * scramble(free.size), reach)
 
     def _has_drifted(self) -> bool:
         """Whether the run has gone far, and the objective does not rise as far again."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import linprog, rosen, rosen_der
 
 import optplug
 from optplug import Method, Objective, Problem, State
@@ -104,6 +104,24 @@ def test_a_ridge_of_kinks_is_refused():
         return 10 * np.sign(x[0] - x[1]) * np.array([1, -1]) + np.sign(x[0] + x[1])
 
     assert not passes(fun, jac, [5, 0], [1 + 1e-12, 1])
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from(["mscg", "trstep", "trfbb"]))
+def test_a_least_absolute_fit_is_not_called_solved_short_of_its_minimum(seed, method):
+    rng = np.random.default_rng(seed)
+    A, b = rng.normal(size=(15, 3)), rng.normal(size=15)
+    options = {"maxfev": 2000}
+    fit = optplug.minimize(lambda x: np.abs(A @ x - b).sum(), b[:3], method=method, options=options)
+    least = -linprog(-b, A_eq=A.T, b_eq=np.zeros(3), bounds=(-1, 1)).fun
+    assert not fit.success or fit.fun <= least + 1e-6
+
+
+def test_a_narrow_minimum_at_a_large_offset_needs_its_last_digits():
+    def fun(x):
+        return 1 - np.exp(-(((x[0] - 1.7e9) / 50) ** 2))
+
+    assert not passes(fun, None, [1.7e9 + 45], [1.7e9 + 40])
+    assert abs(optplug.minimize(fun, [1.7e9 + 40]).x[0] - 1.7e9) < 1e-2
 
 
 def test_an_offset_that_hides_the_function_is_not_success():
