@@ -2,4 +2,4 @@
 
 from optplug.bench.suites._constrained import suite
 
-SUITE = suite("constrained", 1, ("neural", "trust-constr", "ipopt", "SLSQP"))
+SUITE = suite("constrained", 1, ("neural", "trust-constr", "SLSQP"))
