@@ -91,7 +91,7 @@ def _refusal(problem: Problem, method: Method, feature: str) -> str:
 
 def is_better(problem: Problem, state: State, best: State) -> bool:
     """Rank two states: feasible ones by value, others by violation."""
-    if problem.m:
+    if problem.m or state.violation is not None:
         new, old = _violation(state), _violation(best)
         if max(new, old) > _FEASIBLE:
             return new <= old

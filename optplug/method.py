@@ -30,7 +30,7 @@ class State:
         Whether the point is worth checking now. By default the driver decides.
     violation : float, optional
         The method's own figure for ``point.violation``, which saves computing it each iteration.
-        It only ranks points; the check never uses it.
+        It only ranks points; the check never uses it. A method that leaves the bounds gives it.
     **info
         Anything for callbacks, progress and history, such as ``radius=``.
 

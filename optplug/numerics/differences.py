@@ -67,10 +67,16 @@ class Differences:
         self.given = self.absolute is not None or self.relative is not None
         self.hurried = self.automatic
         self.previous: Vector | None = None
-        self.floor = np.where(problem.x0 == 0, 1.0, np.minimum(np.abs(problem.x0), 1.0))
-        self.ceiling = np.full(problem.n, np.inf)
+        self._forget_lengths()
         self.largest = self.noisy_size = 0.0
         self.movable = np.flatnonzero(problem.lower < problem.upper)
+
+    def _forget_lengths(self) -> None:
+        x0 = self.problem.x0
+        self.floor = np.where(x0 == 0, 1.0, np.minimum(np.abs(x0), 1.0))
+        self.ceiling = np.full(x0.size, np.inf)
+        #: The largest |f| whose rounding has made a step longer.
+        self.lengthened_at = 0.0
 
     def refine(self) -> bool:
         """Move to the next order, if the user left the choice to us."""
@@ -115,6 +121,9 @@ class Differences:
         if self.complex:
             return self._complex_step(x)
         order = order or self._order_at(x)
+        if abs(f) < 1e-3 * self.lengthened_at:  # those steps suited a much coarser place
+            self._forget_lengths()
+            order = max(order, 2)
         self.largest = max(self.largest, abs(f))
         g, todo = np.zeros(x.size), self.movable
         shortened = np.zeros(x.size, dtype=bool)
@@ -219,6 +228,7 @@ class Differences:
         longer = np.maximum(100 * length, np.where(change == 0, np.cbrt(length), 0.0))
         self.floor[todo[too_short]] = longer[too_short]
         self.ceiling[todo[too_short]] = np.inf
+        self.lengthened_at = max(self.lengthened_at, abs(f) * too_short.any())
         return todo[too_long | too_short]
 
     def _complex_step(self, x: Vector) -> Vector:

@@ -64,7 +64,9 @@ def suspect_gradient(problem: Problem, point: Point) -> str:
 def _contradiction(problem: Problem, point: Point, i: int, h: float, noise: float) -> float:
     """Return a slope that refutes entry `i` of the gradient, or NaN if any step bears it out."""
     refuting = np.nan
-    for step in (10 * h, h / 10, h / 1000):
+    for step in (10 * h, h / 10, h / 1000, 1e3 * h, 1e5 * h):
+        if step > 10 * h and np.isnan(refuting):
+            break  # the long steps only test a refutation
         secants = np.array([_slope(problem, point, i, t * step) for t in (1, -1, 0.5, -0.5)])
         secants = secants[np.isfinite(secants)]
         if secants.size < 2:
@@ -74,7 +76,7 @@ def _contradiction(problem: Problem, point: Point, i: int, h: float, noise: floa
         doubt = 2 * np.ptp(secants) + 2 * noise / step
         if abs(point.g[i] - slope) > doubt + 1e-3 * abs(slope):
             refuting = slope if np.isnan(refuting) else refuting
-        elif doubt < 0.5 * abs(slope):
+        elif doubt < 0.5 * np.fmax(abs(slope), abs(point.g[i] - refuting)):
             return np.nan
     return refuting
 

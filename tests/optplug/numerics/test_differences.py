@@ -33,6 +33,13 @@ def test_differences_stay_inside_the_bounds(seed, width, share):
     assert_allclose(differentiate(fun, problem)(x), np.diag(np.cos(x)), rtol=1e-5)
 
 
+def test_steps_that_grew_at_a_wild_point_shrink_again():
+    problem = Problem(lambda x: np.sum((x - 1) ** 4), [2.0, 3.0])
+    for wild in (1e20, 1e40, 1e60):
+        assert problem.point([wild, 3.0]).g[0] > 0
+    assert_allclose(problem.point([2.0, 3.0]).g, [4, 32], rtol=1e-6)
+
+
 @pytest.mark.parametrize("wrap", [np.float32, lambda value: float(np.float32(value))])
 def test_a_float32_function_gets_longer_steps(wrap):
     problem = Problem(lambda x: wrap(np.exp(x[0])), [1.3])
