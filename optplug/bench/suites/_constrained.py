@@ -1,9 +1,8 @@
 """CUTEst's small constrained problems: the solvers' arguments and the outside check.
 
 An answer is solved if it is feasible and its objective is that of a local minimum, both to
-`TOLERANCE`. The local minima known for a case are the lowest feasible answer of the run, the
-lowest that is feasible to `EXACT`, and every answer at which the check's own multipliers meet
-the KKT conditions.
+`TOLERANCE`. A feasible answer marks a local minimum if the check's own multipliers meet the KKT
+conditions there: to `TOLERANCE`, or to its square root if no answer is lower.
 """
 
 from __future__ import annotations
@@ -86,9 +85,12 @@ def revise(records: list[Record]) -> list[Record]:
         return records
     lowest = min(m["objective"] for m in feasible)
     # With large multipliers, a tolerated violation buys more than the tolerance in the objective.
-    exact = [m["objective"] for m in feasible if m["violation"] <= EXACT]
-    minima = [lowest, min(exact, default=lowest)]
-    minima += [m["objective"] for m in feasible if m.get("kkt", 1.0) <= TOLERANCE]
+    exact = min((m["objective"] for m in feasible if m["violation"] <= EXACT), default=lowest)
+    minima = [
+        m["objective"]
+        for m in feasible
+        if m.get("kkt", 1.0) <= TOLERANCE ** (0.5 if m["objective"] in (lowest, exact) else 1)
+    ]
 
     def reaches(record: Record, value: float) -> bool:
         slack = TOLERANCE * max(1.0, abs(value))
