@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import importlib
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 import traceback
+import types
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -30,6 +33,7 @@ class Workers:
     def __init__(self, function: Callable[[Vector], Any], workers: Any) -> None:
         self._call, self._workers = _Call(function), workers
         self._pool: Any = None
+        self._task: Any = None
 
     def map(self, points: Vector) -> list[Any]:
         """Return the function's value at each row of `points`, in order."""
@@ -37,8 +41,9 @@ class Workers:
         if isinstance(workers, int):
             if workers == 1:
                 return [self._call.function(x) for x in rows]
-            self._pool = self._pool or _start_pool(workers, self._call)
-            return _collect([self._pool.submit(_call_installed, x) for x in rows])
+            if self._pool is None:
+                self._pool, self._task = _start_pool(workers, self._call.packed)
+            return _collect([self._pool.submit(self._task, x) for x in rows])
         if hasattr(workers, "gather"):  # Dask, which would take equal points for one task
             return _gather(workers, workers.map(self._call, rows, key="optplug", pure=False))
         if hasattr(workers, "submit"):
@@ -147,36 +152,35 @@ def _arrive(packed: bytes, text: str) -> _Failure:
     return _Failure(error, text)
 
 
-def _start_pool(count: int, call: _Call) -> Any:
+def _start_pool(count: int, packed: bytes) -> tuple[Any, Callable[[Vector], Any]]:
+    """Return a pool that is sent the function once, and the task that calls it there.
+
+    The nested functions travel by value, so a process need not spend a second importing optplug.
+    """
     import loky
+
+    parent, home, pause = os.getpid(), "_optplug_worker", _WATCH
+
+    def end_with_parent() -> None:  # one that is killed cannot stop its pool
+        while os.getppid() == parent:
+            time.sleep(pause)
+        os._exit(1)
+
+    def install() -> None:
+        sys.modules[home] = module = types.ModuleType(home)
+        vars(module)["load"] = functools.cache(lambda: pickle.loads(packed))
+        signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the parent's to handle
+        if os.name == "posix":
+            threading.Thread(target=end_with_parent, daemon=True).start()
+
+    def task(x: Any) -> Any:
+        try:
+            return sys.modules[home].load()(x)
+        except Exception as error:
+            return importlib.import_module("optplug.workers")._Failure(error)
 
     cores = loky.cpu_count()
     count = cores if count == -1 else count
-    threads = {
-        name: os.environ.get(name, str(max(1, cores // count))) for name in _THREAD_VARIABLES
-    }
-    arguments = (call.packed, os.getpid())
-    return loky.ProcessPoolExecutor(count, initializer=_install, initargs=arguments, env=threads)
-
-
-#: In a process of our own pool: the function, which is sent once and not with every point.
-_installed = b""
-
-
-def _install(packed: bytes, parent: int) -> None:
-    global _installed
-    _installed = packed
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the parent's to handle
-    if os.name == "posix":
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-
-
-def _call_installed(x: Vector) -> Any:
-    return _unpack(_installed)(x)
-
-
-def _end_with(parent: int) -> None:
-    """End this process when its parent has been killed, and so cannot stop it."""
-    while os.getppid() == parent:
-        time.sleep(_WATCH)
-    os._exit(1)
+    share = str(max(1, cores // count))
+    threads = {name: os.environ.get(name, share) for name in _THREAD_VARIABLES}
+    return loky.ProcessPoolExecutor(count, initializer=install, env=threads), task
