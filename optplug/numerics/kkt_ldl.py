@@ -95,11 +95,11 @@ def solve(factors: Any, order: Any, rhs: Vector, x: Vector) -> None:
         for k in range(Lp[j], Lp[j + 1]):
             work[Li[k]] -= L[k] * value
     for back in range(D.size):
-        j = np.uint64(D.size - 1 - back)
-        value = work[j] * D[j]
-        for k in range(Lp[j], Lp[j + _ONE]):
+        c = np.uint64(D.size - 1 - back)
+        value = work[c] * D[c]
+        for k in range(Lp[c], Lp[c + _ONE]):
             value -= L[k] * work[Li[k]]
-        x[order[j]] = work[j] = value
+        x[order[c]] = work[c] = value
 
 
 @kernel

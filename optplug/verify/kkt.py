@@ -73,7 +73,7 @@ def check(
     verdict, blamed = Verdict(False, _INFEASIBLE), list[Any]()
     with np.errstate(all="ignore"):
         for place in _places(problem, point, tol, blamed):
-            if not place.is_feasible():
+            if not (place.is_feasible() and _stands_for(place, point)):
                 continue
             inquiry = _Inquiry(place, options, final)
             found = inquiry.verdict(y)
@@ -98,9 +98,8 @@ def _places(problem: Problem, point: Point, tol: float, blamed: list[Any]) -> It
     yield Place(problem, point, tol, unit, J)
     if 0 < np.abs(x).max(initial=0.0) <= tol and not problem.x0.any():
         origin = problem.point(problem.x0)  # if the answer is there too, nothing shows a scale
-        yield Place(
-            problem, origin, tol, units(problem, origin.x), Terms(_jacobian(problem, origin))
-        )
+        slopes = Terms(_jacobian(problem, origin))
+        yield Place(problem, origin, tol, units(problem, origin.x), slopes)
     target = snapped(problem, x, 10 * tol, unit)
     for _ in range(3):
         if (target == x).all():
@@ -117,6 +116,18 @@ def _places(problem: Problem, point: Point, tol: float, blamed: list[Any]) -> It
         if (target == x)[matters].all():
             return
         target = np.where(matters, x, target)
+
+
+def _stands_for(place: Place, point: Point) -> bool:
+    """Whether snapping left the objective as it was; if not, the entries only looked tiny."""
+    problem, near = place.problem, place.point
+    if near is point:
+        return True
+    change = abs(near.f - point.f) - ROUNDINGS * problem.precision * abs(point.f)
+    if change <= place.tol * float(np.abs(near.g) @ place.size):
+        return True
+    made = abs(problem.evaluate(problem.x0).f - near.f)
+    return change <= place.tol * (made if 0 < made < 1 else 1.0)
 
 
 def _jacobian(problem: Problem, point: Point) -> Any:
@@ -269,7 +280,7 @@ class _Inquiry:
         if (H := curvature.dense()) is not None:
             if not self.negligible and self._noise() is None:
                 return self._refuse(_TOO_FLAT)
-            rounding = abs(place.point.f) + balance.terms @ np.abs(place.point.x)
+            rounding = abs(place.point.f) + float(balance.terms @ np.abs(place.point.x))
             negligible = 10 * (self.negligible + balance.gap())
             negligible += ROUNDINGS * self.problem.precision * rounding
             if lower := kkt_newton.Surface(balance, terms, negligible).lower_point(H, limit):

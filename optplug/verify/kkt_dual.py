@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import nnls
@@ -70,7 +72,7 @@ class Balance:
                 y[active] = self._fit_sparse(sparse.csr_array(J)[active], active, weights)
         self.take(np.where(np.abs(y) * self.place.J.row_sizes(weights) < least, 0.0, y))
 
-    def _fit_dense(self, J: Vector, active: Vector, weights: Vector, ridge: float) -> Vector:
+    def _fit_dense(self, J: Vector, active: Any, weights: Vector, ridge: float) -> Vector:
         rise, fall, identity = self.may_rise[active], self.may_fall[active], np.eye(weights.size)
         rays = np.vstack([J[rise], -J[fall], identity[self.at_lower], -identity[self.at_upper]])
         rays *= weights
@@ -89,7 +91,7 @@ class Balance:
         y[fall] -= shares[rise.sum() : rise.sum() + fall.sum()]
         return y
 
-    def _fit_sparse(self, J: sparse.csr_array, active: Vector, weights: Vector) -> Vector:
+    def _fit_sparse(self, J: sparse.csr_array, active: Any, weights: Vector) -> Vector:
         n, held = weights.size, self.at_lower | self.at_upper
         J = J @ sparse.diags_array(weights)
         norms = np.sqrt(J.multiply(J).sum(axis=1))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from optplug.arrays import EPS, Vector
 from optplug.evaluation import Point
-from optplug.numerics.kkt import KKTSystem
+from optplug.numerics.kkt import SMALL, KKTSystem
 from optplug.verify.diagnosis import measure_noise
 from optplug.verify.kkt_curvature import Curvature
 from optplug.verify.kkt_dual import Balance
@@ -23,7 +25,7 @@ DOUBTFUL = 1e-3
 EXPLORED, REACHES = 3, (1e-3, 3e-2, 0.3)
 
 
-def _active(balance: Balance) -> tuple[Vector, Vector]:
+def _active(balance: Balance) -> tuple[Any, Vector]:
     """Return which rows hold the point, and the change that would mend each violated one."""
     place, y, problem = balance.place, balance.y, balance.place.problem
     miss = np.minimum(place.above, 0.0) - np.minimum(place.below, 0.0)
@@ -51,7 +53,8 @@ def distance(balance: Balance, curvature: Curvature, terms: Vector, limit: float
     J = sparse.csr_array(place.J.matrix)[np.flatnonzero(active)]
     norms = place.J.row_sizes(scale)[active]
     norms[norms == 0] = 1.0
-    system = KKTSystem(H, sparse.csr_array(J * scale / norms[:, None]), convex=True)
+    J = sparse.csr_array(J * scale / norms[:, None])
+    system = KKTSystem(H, J, convex=sum(J.shape) > SMALL)  # a small check needs no compiled code
     stiff = np.where(np.abs(balance.z) > place.tol * terms, EPS**-2, 0.0)
     step = np.zeros(scale.size + norms.size)
     if mend:
@@ -129,7 +132,7 @@ class Surface:
         worse = np.maximum(problem.row_lower - trial.rows, trial.rows - problem.row_upper)
         if place.violated(trial.rows).any() or (worse[~self.active] > 0).any():
             return None
-        fall = point.f - trial.f + self.balance.y @ drift
+        fall = point.f - trial.f + float(self.balance.y @ drift)
         if not min(fall, point.f - trial.f) > self.negligible:
             return None
         if self.noise is None:

@@ -156,7 +156,12 @@ def highs_ipm(task: Program, trial: Trial) -> Answer:
         lp.row_lower_, lp.row_upper_ = task.row_lower, task.row_upper
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
         solver = highspy.Highs()
-        settings = {"output_flag": False, "solver": "ipm", "run_crossover": "off", "threads": 1}
+        settings: dict[str, Any] = {
+            "output_flag": False,
+            "solver": "ipm",
+            "run_crossover": "off",
+            "threads": 1,
+        }
         for name, value in settings.items():
             solver.setOptionValue(name, value)
     solver.passModel(lp)

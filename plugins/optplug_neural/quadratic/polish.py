@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import numpy.typing as npt
 
-from optplug import Vector
 from optplug_neural.quadratic.newton import Newton, Place
+
+Mask = npt.NDArray[np.bool_]
 
 #: Below this error the active limits are guessed at each step, and a guess that repeats is tried.
 NEAR = 1e-2
@@ -30,7 +32,7 @@ class Polisher:
 
     def __init__(self, newton: Newton, tol: float) -> None:
         self.newton, self.tol = newton, tol
-        self.guess: Vector | None = None
+        self.guess: Mask | None = None
         self.tried_at = math.inf
 
     def consider(self, before: Place, here: Place) -> Place | None:
@@ -48,7 +50,7 @@ class Polisher:
         return polish(self.newton, here, active)
 
 
-def polish(newton: Newton, start: Place, active: Vector) -> Place | None:
+def polish(newton: Newton, start: Place, active: Mask) -> Place | None:
     """Return the solution if the guess `active`, or a correction of it, proves right."""
     program = newton.program
     on_row, before = program.index >= program.n, math.inf
@@ -58,7 +60,7 @@ def polish(newton: Newton, start: Place, active: Vector) -> Place | None:
         enter = here.slack < -WRONG * (np.abs(program.bound) + np.where(on_row, terms, FLOOR))
         leave = here.z < -WRONG * np.where(on_row, FLOOR, terms)
         wrong = np.where(active, leave, enter)
-        count = np.count_nonzero(wrong)
+        count = int(np.count_nonzero(wrong))
         if not count:
             return here if here.residual < GOOD else None
         if count >= before or here.residual > CONSISTENT:
@@ -67,7 +69,7 @@ def polish(newton: Newton, start: Place, active: Vector) -> Place | None:
     return None
 
 
-def _equilibrium(newton: Newton, start: Place, active: Vector) -> Place:
+def _equilibrium(newton: Newton, start: Place, active: Mask) -> Place:
     """Meet the active limits and drop the others, by the least change in the flow's own metric.
 
     On a degenerate problem that keeps the point inside the optimal set, which a vertex may not be.

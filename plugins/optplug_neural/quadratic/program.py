@@ -57,7 +57,7 @@ class Program:
         rows = None if problem.linear is None else problem.linear.A
         P, pull = equilibration.without_fixed(_parts(objective.P), movable, movable, fixed)
         A, taken = equilibration.without_fixed(_parts(rows), binding, movable, fixed)
-        self.P, self.A = Compressed(*P, (n, n)), Compressed(*A, (self.m, n))
+        self.P, self.A = Compressed._make((*P, (n, n))), Compressed._make((*A, (self.m, n)))
         self.curvature = objective.P.diagonal() * movable
         self.constant = objective.r + float(fixed @ (objective.q + 0.5 * pull))
         self.q = (objective.q + pull) * movable

@@ -39,7 +39,7 @@ def given_start(program: Program) -> Place | None:
     problem, n = program.problem, program.n
     if (problem.multipliers if problem.m else problem.bound_multipliers) is None:
         return None
-    y = problem.multipliers if problem.m else []
+    y = np.empty(0) if problem.multipliers is None else problem.multipliers
     u = np.concatenate([problem.x0 - program.fixed, y]) / program.unit
     on_row, none = program.index >= n, np.zeros(program.index.size)
     z = np.maximum(program.sign * u[program.index], 0.0) * on_row

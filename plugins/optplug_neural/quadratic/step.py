@@ -65,9 +65,8 @@ def _direction(newton: Newton, here: Place) -> Direction:
         """Remove the residuals, and add `change` to the products of s and z."""
         du, dz = newton.solve(rest, miss + change / z, allowed)
         ds = np.empty(s.size)
-        return Direction(
-            du, ds, dz, *vectors.slack_steps(s, z, change, dz, ds), newton.system.error
-        )
+        primal, dual, product = vectors.slack_steps(s, z, change, dz, ds)
+        return Direction(du, ds, dz, primal, dual, product, newton.system.error)
 
     newton.factor(here, z / s)
     change = -s * z

@@ -115,6 +115,12 @@ def test_rows_whose_terms_all_vanish_pass_near_zero(form):
     assert not passes(problem, [1e-3, 1e-3], [0])
 
 
+def test_an_entry_that_only_looks_tiny_is_not_taken_for_zero():
+    problem = pose("matrices", np.eye(2), [1e9, 0], [[0, 1]], [0], [np.inf], [0, 1], 0)
+    assert passes(problem, [1e-20, 0])
+    assert not passes(problem, [1e-9, 0])
+
+
 def test_a_tiny_violation_of_a_long_chain_of_rows_does_not_pass():
     n = 2000
     t = np.linspace(0, 1, n)
