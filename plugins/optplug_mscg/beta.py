@@ -62,5 +62,5 @@ CLASSICAL: dict[str, Callable[[Step, float], float]] = {
     "dl": lambda p, t: p.alpha * (max(p.yg, 0.0) - t * p.sg) / p.sy,
     "yt": lambda p, t: p.alpha * (max(p.zg / p.sz, 0.0) - t * p.sg / p.sz),
     "hz": _hager_zhang,
-    "none": lambda p, t: 0.0,
+    "zero": lambda p, t: 0.0,
 }

@@ -8,7 +8,7 @@ from typing import Literal
 import optplug
 from optplug import option
 
-Beta = Literal["mscg", "hs", "fr", "prp", "prp+", "cd", "ls", "dy", "dl", "yt", "hz", "none"]
+Beta = Literal["mscg", "hs", "fr", "prp", "prp+", "cd", "ls", "dy", "dl", "yt", "hz", "zero"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class Options(optplug.Options):
         """Return the number of pairs to keep for `n` variables."""
         if self.memory is not None:
             return self.memory
-        if self.variant == "paper" or self.beta not in ("mscg", "none"):
+        if self.variant == "paper" or self.beta not in ("mscg", "zero"):
             return 0
         # Small problems can afford more memory than they have dimensions, and profit from it.
         return min(100, max(10, 100_000 // n))

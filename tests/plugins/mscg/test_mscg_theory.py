@@ -39,7 +39,7 @@ def test_all_formulas_agree_after_an_exact_search_on_a_quadratic(seed):
     alpha = (g0 @ g0) / (g0 @ A @ g0)
     g = g0 - alpha * A @ g0
     step = step_of(alpha, -g0, g0, g, g - g0)
-    betas = [formula(step, 0.1) for name, formula in CLASSICAL.items() if name != "none"]
+    betas = [formula(step, 0.1) for name, formula in CLASSICAL.items() if name != "zero"]
     assert_allclose([*betas, modified_secant(step, 0.98, 0.01)], (g @ g) / (g0 @ g0), rtol=1e-8)
 
 
@@ -64,7 +64,7 @@ def test_the_papers_variant_ends_in_n_steps_on_a_quadratic():
     assert result.nit <= a.size + 1
 
 
-@pytest.mark.parametrize("beta", ["mscg", *(name for name in CLASSICAL if name != "none")])
+@pytest.mark.parametrize("beta", ["mscg", *(name for name in CLASSICAL if name != "zero")])
 def test_each_formula_solves_rosenbrock(beta):
     options = {"variant": "paper", "beta": beta, "gtol": 1e-7}
     result = optplug.minimize(rosen, [-1.2, 1], jac=rosen_der, method="mscg", options=options)
