@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from optplug import Method, Point, Problem, State, Status, Stop
-from optplug_constraints.correction import correct
+from optplug_constraints.correction import correct, violation
 from optplug_constraints.link import Proceed, Run
 from optplug_constraints.merit import Merit
 from optplug_constraints.rounds import End, LocalGuard, minimise
-from optplug_constraints.schedule import NEAR, Schedule
+from optplug_constraints.schedule import NEAR, ROUNDING, Schedule
 from optplug_constraints.search import search_with_multipliers
 from optplug_constraints.units import Units, is_defined, measure, nudge
 from optplug_constraints.verdicts import is_endless, is_least_violation
@@ -22,6 +22,7 @@ from optplug_constraints.verdicts import is_endless, is_least_violation
 #: Iterations of one round, and more for each variable: a slow method's multipliers still move.
 _ROUND, _ROUND_PER_VARIABLE = 200, 20
 
+_STRAYED = "No penalty kept the method near the constraints."
 _LOCAL = "No point nearby violates the constraints less; another start may find a feasible one."
 
 
@@ -35,7 +36,7 @@ def method_of_multipliers(problem: Problem, method: Method, options: Any, procee
     if (start := _defined_start(problem, point)) is None:
         return Stop(Status.NAN)
     point, units, schedule = start, measure(problem, start), Schedule()
-    first_units, may_escape = units, problem.nonlinear is not None
+    first_units, retreat = units, _Retreat(problem, start, units)
     while True:
         merit = Merit(problem, y, schedule.penalty, units, units.x)
         end = yield from _round(merit, point, method, options, schedule.accuracy)
@@ -45,18 +46,17 @@ def method_of_multipliers(problem: Problem, method: Method, options: Any, procee
         if end.status is Status.UNBOUNDED or not is_defined(end.point):
             if schedule.stiffen():
                 continue
-            return Stop(message="No penalty kept the method near the constraints.")
+            return Stop(message=_STRAYED)
         point, y = end.point, merit.multipliers(end.point)
         units = units if units.hold_at(point.x) else measure(problem, point, units)
         residual = float(np.abs(merit.residual(point.rows) / units.rows).max())
         offered = correct(problem, point, y, units) if residual <= NEAR else (point, y)
         yield (state := State(*offered, settled=True, penalty=schedule.penalty))
+        retreat.note(state.point, units)
         if schedule.is_stuck(residual) and is_least_violation(problem, point, units):
-            if not may_escape:
-                return Stop(Status.INFEASIBLE, _LOCAL if problem.nonlinear else "", State(point))
-            # The violation may be at a saddle, or at a minimum that a fresh start avoids.
-            point, y = _escape(problem, point, units), np.zeros(problem.m)
-            schedule, may_escape = Schedule(), False
+            if (fresh := retreat.fresh_start(point, units)) is None:
+                return retreat.give_up(point)
+            (point, units, schedule), y = fresh, np.zeros(problem.m)
         elif not schedule.advance(residual, end.status is not Status.ITERATION_LIMIT):
             return Stop(state=state if residual <= NEAR else None)
 
@@ -90,6 +90,32 @@ def _defined_start(problem: Problem, point: Point) -> Point | None:
     return None
 
 
-def _escape(problem: Problem, point: Point, units: Units) -> Point:
-    near = problem.point(nudge(problem, point.x, units.x))
-    return near if is_defined(near) else point
+class _Retreat:
+    """Where to start again from a local minimum of the violation."""
+
+    def __init__(self, problem: Problem, start: Point, units: Units) -> None:
+        self.problem, self.may_nudge = problem, problem.nonlinear is not None
+        self.haven: tuple[Point, Units] | None = None
+        self.schedule = Schedule()
+        self.note(start, units)
+
+    def note(self, point: Point, units: Units) -> None:
+        """Remember `point` if it is feasible."""
+        if violation(self.problem, point, units) <= ROUNDING:
+            self.haven = point, units
+
+    def fresh_start(self, point: Point, units: Units) -> tuple[Point, Units, Schedule] | None:
+        """Try once nearby, in case of a saddle; then from a feasible point, ever more stiffly."""
+        if self.may_nudge:
+            self.may_nudge = False
+            near = self.problem.point(nudge(self.problem, point.x, units.x))
+            return near if is_defined(near) else point, units, Schedule()
+        if self.haven is not None and self.schedule.stiffen():
+            return *self.haven, dataclasses.replace(self.schedule)
+        return None
+
+    def give_up(self, point: Point) -> Stop:
+        """Return the end of the run. A problem with a known feasible point is not infeasible."""
+        if self.haven is not None:
+            return Stop(message=_STRAYED)
+        return Stop(Status.INFEASIBLE, _LOCAL if self.problem.nonlinear else "", State(point))

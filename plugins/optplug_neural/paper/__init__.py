@@ -29,7 +29,8 @@ def iterate(problem: Problem, options: NeuralOptions) -> Generator[State, None, 
             path.append(state.info.get("time", 0.0), state.point.x)
             # A run that is stopped reports a state and no Stop, so each state has the path.
             info: dict[str, Any] = state.info | path.so_far()
-            yield State(state.point, state.multipliers, settled=False, **info)
+            point, y = state.point, state.multipliers
+            yield State(point, y, settled=False, violation=point.violation, **info)
     except StopIteration as end:
         stop: Stop = end.value
     finally:

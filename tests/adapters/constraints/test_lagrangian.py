@@ -102,6 +102,18 @@ def test_a_start_where_the_violation_is_at_its_maximum_is_left():
     assert result.fun == pytest.approx(1)
 
 
+@pytest.mark.parametrize("name", ["mscg", "trstep"])
+def test_a_feasible_start_never_ends_as_infeasible(name):
+    # The objective pulls z to 0, where the violation of both rows is at a local minimum.
+    rows = NonlinearRows(lambda x: [x[2] ** 2 - square(x[:2]), square(x)], [0, 4], [INF, INF])
+    problem = Problem(
+        lambda x: (x[0] - 1) * (x[0] - 2) * (x[0] - 3) + x[2], [0, 0, 3], 0, 5, nonlinear=rows
+    )
+    result = optplug.solve(problem, name)
+    assert result.success
+    assert result.fun == pytest.approx(np.sqrt(2) - 6)
+
+
 def test_an_unbounded_program_is_called_so(method):
     problem = Problem(Quadratic(None, [-1, 0.5]), [0, 0], linear=LinearRows([[1, -1]], 1, 1))
     assert optplug.solve(problem, method).status is Status.UNBOUNDED
