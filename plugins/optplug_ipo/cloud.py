@@ -13,7 +13,7 @@ import numpy as np
 
 from optplug import Vector
 from optplug_ipo.box import Box
-from optplug_ipo.rounds import Heights, Round
+from optplug_ipo.rounds import Heights, Round, axes_period
 
 #: The covariance's condition is held below this, where its eigenvalues still have some digits.
 CONDITION = 1e14
@@ -113,7 +113,8 @@ class Cloud(Round):
         self.C += (self.c_one * self.path)[:, None] * self.path
         self.C += (y.T * (self.c_all * self.weights)) @ y
         # The axes cost n³, and change little until the shape has had time to.
-        if self.generation % math.ceil(0.5 / ((self.c_one + self.c_all) * step.size)) == 0:
+        period = math.ceil(0.5 / ((self.c_one + self.c_all) * step.size))
+        if self.generation % max(period, axes_period(step.size)) == 0:
             values, self.axes = np.linalg.eigh(self.C)
             self.lengths = np.sqrt(np.maximum(values, values[-1] / CONDITION))
 

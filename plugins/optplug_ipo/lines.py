@@ -53,9 +53,12 @@ class Lines(Round):
         depth = np.sqrt(above + AMBITION * above.mean(axis=1, keepdims=True))
         width = np.diff(self.places)
         ease = width / (depth[:, 1:] + depth[:, :-1] + math.sqrt(np.finfo(float).tiny))
-        ease[width < box.cell[:, None]] = 0.0
-        easiest = np.argsort(-ease)[:, : min(FIRST, math.ceil(FEWEST / box.n))]
-        return np.take_along_axis(self.places[:, :-1] + 0.5 * width, easiest, axis=1)
+        if box.cell.any():
+            ease[width < box.cell[:, None]] = 0.0
+        count = min(FIRST, math.ceil(FEWEST / box.n))
+        easiest = np.argsort(-ease)[:, :count] if count > 1 else ease.argmax(axis=1)[:, None]
+        chosen = np.arange(box.n)[:, None], easiest
+        return self.places[chosen] + 0.5 * width[chosen]
 
     def tell(self, box: Box, u: Vector, heights: Heights) -> None:
         n, first = box.n, self.places.shape[1] == 1
@@ -74,5 +77,5 @@ class Lines(Round):
             self.unfinished = not self.done
         places = np.hstack([self.places, new])
         order = np.argsort(places, kind="stable")
-        self.places = np.take_along_axis(places, order, axis=1)
-        self.rises = np.take_along_axis(np.hstack([self.rises, rises]), order, axis=1)
+        order += places.shape[1] * np.arange(n)[:, None]  # flat indices are far the fastest
+        self.places, self.rises = places.take(order), np.hstack([self.rises, rises]).take(order)

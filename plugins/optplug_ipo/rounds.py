@@ -62,6 +62,11 @@ class Heights(NamedTuple):
         return bool(same and self.v.min() == self.v.max())
 
 
+def axes_period(n: int) -> int:
+    """Return the generations between fresh principal axes, whose n³ cost shows beyond n = 20."""
+    return 1 if n <= 20 else n // 10
+
+
 class Round:
     """One stretch of the search. Its attributes are numbers and arrays, which a checkpoint holds.
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from optplug import Vector
 from optplug_ipo.box import Box
-from optplug_ipo.rounds import Heights, Round
+from optplug_ipo.rounds import Heights, Round, axes_period
 from optplug_ipo.slopes import acceleration
 
 #: The best share of the balls, one of which draws each of the others.
@@ -43,7 +43,8 @@ class Swarm(Round):
         #: k1, k2 and the share of the axes, in one row for coordinates and one for principal axes.
         self.settings = np.array([[0.3, 0.5, 0.5], [0.3, 0.5, 0.8]])
         self.success = np.full(2, 0.2)
-        self.covariance = np.eye(u.shape[1]) / 3
+        self.axes, self.generation = np.eye(u.shape[1]), 0
+        self.covariance = self.axes / 3
         self.tried, self.turned = np.empty((0, 3)), np.empty(0, bool)
 
     def ask(self, box: Box, rng: np.random.Generator) -> Vector:
@@ -57,7 +58,9 @@ class Swarm(Round):
         pull = k2 * (u[leader] - u + u[one] - u[one - other])
         moves = rng.random((count, n)) < share
         moves[np.arange(count), rng.integers(n, size=count)] = True
-        axes = np.linalg.eigh(self.covariance)[1]
+        if self.generation % axes_period(n) == 0:
+            self.axes = np.linalg.eigh(self.covariance)[1]
+        axes, self.generation = self.axes, self.generation + 1
         along_coordinates = moves * (pull + k1 * self._slope(u))
         along_axes = (moves * (pull @ axes + k1 * self._slope(u @ axes))) @ axes.T
         trial = u + np.where(self.turned[:, None], along_axes, along_coordinates)

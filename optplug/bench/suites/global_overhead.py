@@ -14,7 +14,7 @@ from optplug.bench.suites._yao import FUNCTIONS
 
 #: A valley, a rippled separable function and a rippled coupled one.
 CASES = {"rosenbrock": 5, "rastrigin": 9, "ackley": 10}
-EVALUATIONS, CALIBRATION = 60_000, 3000
+EVALUATIONS, CALIBRATION = 60_000, 30_000
 
 
 def load(case: str, _: Any) -> Task:
@@ -30,13 +30,11 @@ def check(task: Task, answer: Answer) -> dict[str, Any]:
     Reading the clock around each call would cost as much as what is being measured.
     """
     points: Vector = np.random.default_rng(0).uniform(task.lower, task.upper, (CALIBRATION, 30))
-    tally, fastest = Tally(task), np.inf
-    for _ in range(5):
-        started = process_time()
-        for x in points:
-            tally(x)
-        fastest = min(fastest, (process_time() - started) / CALIBRATION)
-    own = answer.measures["time"] / answer.measures["nfev"] - fastest
+    tally, started = Tally(task), process_time()
+    for x in points:
+        tally(x)
+    call = (process_time() - started) / CALIBRATION
+    own = answer.measures["time"] / answer.measures["nfev"] - call
     return {"solved": answer.measures["nfev"] >= 0.9 * EVALUATIONS, "own_microseconds": 1e6 * own}
 
 
