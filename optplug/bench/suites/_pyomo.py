@@ -133,11 +133,21 @@ def check(model: Any, _: Answer) -> dict[str, Any]:
 
 def revise(records: list[Record]) -> list[Record]:
     """A run counts only if it was in time and its objective is as good as any other's."""
-    best = min((r.measures["merit"] for r in records if r.solved), default=0.0)
+    records = [_held_to_the_limit(record) for record in records]
+    best = min((_surely_reached(r.measures) for r in records if r.solved), default=0.0)
     target = best + SAME_OBJECTIVE * abs(best)
+    return [replace(r, solved=r.solved and r.measures["merit"] <= target) for r in records]
 
-    def counts(record: Record) -> bool:
-        figures = record.measures
-        return figures["merit"] <= target and figures["solve_time"] <= record.time_limit
 
-    return [replace(record, solved=record.solved and counts(record)) for record in records]
+def _surely_reached(measures: dict[str, float]) -> float:
+    """The merit is a first-order estimate, so it is trusted only to the size of its correction."""
+    merit = measures["merit"]
+    return merit + abs(merit - measures.get("objective", merit))
+
+
+def _held_to_the_limit(record: Record) -> Record:
+    """The runner's own clock does not see the time of an executable."""
+    if record.measures.get("solve_time", 0.0) <= record.time_limit:
+        return record
+    message = f"Passed the time limit of {record.time_limit:g} s."
+    return replace(record, status="limit", solved=False, claimed=False, message=message)

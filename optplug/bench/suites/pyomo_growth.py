@@ -1,14 +1,39 @@
-"""How the time and the memory of solve() grow from 1e4 to 1e5 variables."""
+"""How the time and the memory of solve() grow from 1e4 to 1e5 variables (not on Windows)."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor
 
-from optplug.bench import Record, Table
-from optplug.bench.suites import _pyomo, pyomo
+from optplug.bench import Answer, Record, Suite, Table, Trial
+from optplug.bench.suites import _pyomo
 
-SMALL, LARGE = 10_000, 100_000
+WARM_UP, SMALL, LARGE = 1_000, 10_000, 100_000
 MEASURES = ("solve_time", "nit", "peak_bytes")
+
+
+def solve(case: str, trial: Trial) -> Answer:
+    """Solve in a new process, whose peak of resident memory belongs to this case alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, case, trial.name, trial.options, trial.time_limit).result()
+
+
+def _measure(case: str, method: str, options: dict[str, object], time_limit: float) -> Answer:
+    for each in (f"{case.partition('/')[0]}/{WARM_UP}", case):
+        model, trial = _pyomo.load(each, None), Trial(method, time_limit)
+        trial.options, before = options, _peak_bytes()
+        answer = _pyomo.timed_solve(_pyomo.ours(trial), model)
+    answer.measures["peak_bytes"] = _peak_bytes() - before
+    answer.extra = _pyomo.check(model, answer)
+    return answer
+
+
+def _peak_bytes() -> int:
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def growth(records: list[Record]) -> list[Table]:
@@ -23,11 +48,15 @@ def growth(records: list[Record]) -> list[Table]:
     return [Table("At 1e5 variables, and the factors from 1e4", header, rows)]
 
 
-SUITE = replace(
-    pyomo.SUITE,
+SUITE = Suite(
     cases=lambda _: _pyomo.cases(SMALL, LARGE),
+    load=lambda case, _: case,
+    solve=solve,
+    check=lambda _, answer: answer.extra,
+    revise=_pyomo.revise,
     solvers=("neural",),
+    ratios=("solve_time",),
+    details=("solve_time", "peak_bytes"),
     tables=growth,
     time_limit=120.0,
-    memory=True,
 )

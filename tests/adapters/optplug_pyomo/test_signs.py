@@ -7,6 +7,13 @@ import pytest
 import optplug
 
 STEP = 1e-4
+#: Short global searches, since the model has only one minimum.
+BRIEF = {
+    "scipy_basinhopping": {"settings": {"niter": 5}},
+    "scipy_differential_evolution": {"settings": {"maxiter": 20, "popsize": 6}},
+    "scipy_direct": {"settings": {"maxfun": 200}},
+    "scipy_dual_annealing": {"settings": {"maxiter": 20}},
+}
 
 
 def model(sense):
@@ -44,7 +51,9 @@ def slopes(request):
 def test_multipliers_are_slopes(method, slopes):
     sense, optimum, expected = slopes
     m = model(sense)
-    results = pyo.SolverFactory(f"optplug.{method}").solve(m, options={"seed": 0}, timelimit=60)
+    results = pyo.SolverFactory(f"optplug.{method}").solve(
+        m, options={"seed": 0} | BRIEF.get(method, {}), timelimit=60
+    )
     pyo.assert_optimal_termination(results)
     assert m.goal() == pytest.approx(optimum, rel=1e-4)
     if optplug.get_method(method).derivatives or len(m.dual):
