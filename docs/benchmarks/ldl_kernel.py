@@ -1,0 +1,30 @@
+"""Time one refactorisation with its inertia, by `KKTSystem` and by qdldl.
+
+Usage: python ldl_kernel.py FOLDER, where FOLDER holds the Maros–Meszaros .mat files.
+"""
+
+import sys
+import timeit
+from pathlib import Path
+from time import process_time
+
+import qdldl
+from scipy import sparse
+
+from optplug.bench.suites.maros_meszaros import load
+from optplug.numerics.kkt import KKTSystem
+
+
+def compare(task):
+    m, n = task.A.shape
+    blocks = [[task.P + sparse.eye_array(n), task.A.T], [task.A, -sparse.eye_array(m)]]
+    upper = sparse.csc_matrix(sparse.triu(sparse.block_array(blocks)))
+    ours, peer = KKTSystem(task.P, task.A, convex=True), qdldl.Solver(upper, upper=True)
+    runs = lambda: ours.factor(1.0, 1.0), lambda: peer.update(upper, upper=True), peer.factors
+    return [1e3 * min(timeit.repeat(run, timer=process_time, repeat=5, number=1)) for run in runs]
+
+
+if __name__ == "__main__":
+    print("problem, then milliseconds for: KKTSystem.factor, qdldl's update, qdldl's factors")
+    for name in ("QSCAGR7", "QSCTAP2", "CVXQP3_M", "CONT-100"):
+        print(name, *(f"{time:.3g}" for time in compare(load(name, Path(sys.argv[1])))))
