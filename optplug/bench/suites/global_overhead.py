@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from time import process_time
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from optplug import Vector
-from optplug.bench import Answer, Suite
-from optplug.bench.suites._global import PEERS, Tally, Task, installed, solver
+from optplug.bench import Answer, Suite, Trial
+from optplug.bench.suites._global import PEERS, Task, installed, solver
 from optplug.bench.suites._yao import FUNCTIONS
 
 #: A valley, a rippled separable function and a rippled coupled one.
 CASES = {"rosenbrock": 5, "rastrigin": 9, "ackley": 10}
-EVALUATIONS, CALIBRATION = 60_000, 30_000
+EVALUATIONS = 60_000
+
+Solve = Callable[[Task, Trial], Answer]
 
 
 def load(case: str, _: Any) -> Task:
@@ -24,29 +27,42 @@ def load(case: str, _: Any) -> Task:
     return Task(lambda x: function(x - shift), *box, EVALUATIONS, 0)
 
 
-def check(task: Task, answer: Answer) -> dict[str, Any]:
-    """Own time is the run's, less that of as many calls in a plain loop.
+def replayed(solve: Solve) -> Solve:
+    """Time a second run that is fed the values of a first, so that the objective costs nothing.
 
-    Reading the clock around each call would cost as much as what is being measured.
+    The objective takes as long as what is being measured, and so does reading the clock around it.
     """
-    points: Vector = np.random.default_rng(0).uniform(task.lower, task.upper, (CALIBRATION, 30))
-    tally, started = Tally(task), process_time()
-    for x in points:
-        tally(x)
-    call = (process_time() - started) / CALIBRATION
-    own = answer.measures["time"] / answer.measures["nfev"] - call
-    return {"solved": answer.measures["nfev"] >= 0.9 * EVALUATIONS, "own_microseconds": 1e6 * own}
+
+    def twice(task: Task, trial: Trial) -> Answer:
+        values: list[float] = []
+
+        def recording(x: Vector) -> float:
+            values.append(float(task.function(x)))
+            return values[-1]
+
+        with trial.untimed():
+            solve(replace(task, function=recording), trial)
+        stream = iter(values)
+        return solve(replace(task, function=lambda _: next(stream)), trial)
+
+    return twice
+
+
+def check(task: Task, answer: Answer) -> dict[str, Any]:
+    """A run counts if it spent its evaluations, and the second run retraced the first."""
+    nfev, retraced = answer.measures["nfev"], task.function(answer.x) == answer.measures["best"]
+    own = 1e6 * answer.measures["time"] / nfev
+    return {"solved": retraced and nfev >= 0.9 * EVALUATIONS, "own_microseconds": own}
 
 
 SUITE = Suite(
     cases=lambda _: list(CASES),
     load=load,
-    solve=solver(installed, again=False),
+    solve=replayed(solver(installed, again=False)),
     check=check,
-    peers=PEERS,
-    solvers=("ipo", "ipo:variant=paper", "cma", "differential_evolution"),
+    peers={name: replayed(peer) for name, peer in PEERS.items()},
+    solvers=("ipo", "cma", "differential_evolution"),
     ratios=("own_microseconds",),
     details=("nfev", "best", "own_microseconds"),
     time_limit=120.0,
-    repeats=3,
 )
