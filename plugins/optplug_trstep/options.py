@@ -22,6 +22,7 @@ class Options(optplug.Options):
         None,
         "Pairs in the quasi-Newton model; by default it is a full matrix if n is small.",
         low=1,
+        high=500,
     )
 
     @property
