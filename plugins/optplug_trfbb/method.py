@@ -18,6 +18,8 @@ VARIANTS = {
     "trust-region": (Region, Reference),
     "filter": (Unlimited, Reference),
 }
+#: Iterations in a row that a run may spend above its first value.
+UPHILL = 100
 #: An iterate, the test that accepted it, and its place in the chain.
 Found = tuple[Point, str, int]
 
@@ -30,16 +32,22 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
         return
     make_region, make_reference = VARIANTS[options.variant]
     region, reference = make_region(problem, point), make_reference(problem, point, options.window)
-    chain = Chain(problem, options)
+    chain, uphill = Chain(problem, options), 0
     yield State(point, radius=region.radius)
-    while region.steepness > 0:
+    while region.steepness > 0 and uphill <= UPHILL:
         reference.advance(point)
         t = region.fallback_step()
         found = chain.follow(region, reference) or fall_back(region, reference, point, t)
         if found is None:
             return
         point, accepted_by, trials = found
-        yield State(point, radius=region.radius, accepted_by=accepted_by, trials=trials)
+        # A wrong gradient creeps uphill; the final check will name it.
+        above = options.gtol is None and point.f > reference.highest
+        uphill = uphill + 1 if above else 0
+        settled = False if above else None
+        yield State(
+            point, settled=settled, radius=region.radius, accepted_by=accepted_by, trials=trials
+        )
 
 
 class Chain:

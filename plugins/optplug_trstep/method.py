@@ -19,6 +19,8 @@ SHORT = 1.12
 MULTIPLES = (2, 3, 5, 9)
 #: The first radius as a share of ‖x0‖, where no curvature is known; with a Hessian it is all.
 FIRST = 0.5
+#: Iterations that a run may spend above its first value, where only rounding can have led it.
+UPHILL = 30
 
 
 def iterate(problem: Problem, options: Options) -> Iterator[State]:
@@ -35,14 +37,18 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
         reduction_ratio = GuardedRatio(problem, point).ratio
     model = choose_model(problem, options, point, region.radius)
     newton = isinstance(model, SecondDerivatives)
-    subproblem = Subproblem(problem, model, point)
+    subproblem, first_value, uphill = Subproblem(problem, model, point), point.f, 0
     while True:
-        saddle = newton and options.gtol is not None and subproblem.is_saddle(options.gtol)
-        yield State(point, settled=False if saddle else None, radius=region.radius)
+        if options.gtol is None:  # a wrong gradient creeps uphill; the final check will name it
+            unsettled = point.f > first_value
+            uphill += unsettled
+        else:
+            unsettled = newton and subproblem.is_saddle(options.gtol)
+        yield State(point, settled=False if unsettled else None, radius=region.radius)
         step = subproblem.solve(region.radius)
         if step is None and newton and subproblem.is_saddle(math.inf):
             step = subproblem.solve(region.radius)  # now it knows a way down
-        if step is None:
+        if step is None or uphill > UPHILL:
             return
         x, length, predicted = step
         trial = problem.evaluate(x)

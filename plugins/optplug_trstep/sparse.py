@@ -77,7 +77,7 @@ class Sparse(Factorable):
         touching = (s <= lower) | (s >= upper)
         while rho < STIFFENING:
             for _ in range(SOLVES):
-                penalty = touching * np.where(fixed, RIGID, rho) * stiffness
+                penalty = np.where(touching, np.where(fixed, RIGID, rho) * stiffness, 0.0)
                 if not self.factoriser.factor(self.H, penalty):
                     break
                 s = self.factoriser.solve(penalty * np.clip(s, lower, upper) - g)
