@@ -2,7 +2,7 @@
 
 A case is named ``kind/front end/seed``. An infeasible or unbounded one is solved by a solver
 that says so, and any claim of success on it is false. A global method takes far longer than the
-default ones, so give it a share: ``--solvers ipo --every 7``.
+default ones, so give it a share: ``--solvers ipo --every 11``.
 """
 
 from __future__ import annotations
