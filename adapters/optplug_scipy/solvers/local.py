@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import optimize, sparse
 
 import optplug
@@ -25,6 +26,8 @@ DENSE_LIMIT = 5000
 _PUSH = 1e-2
 #: How SciPy words the errors that mean numerical trouble, not a wrong setting.
 _NUMERICAL = ("infs or NaNs", "valid bracket")
+#: Before SciPy 1.16 an equality must go to COBYLA as two inequalities.
+_COBYLA_TAKES_EQUALITIES = np.lib.NumpyVersion(scipy.__version__) >= "1.16.0"
 
 Run = Generator[State, None, Stop]
 
@@ -67,7 +70,7 @@ class Local:
         functions = Functions(problem, self.finite)
         yield State(functions.start)
         proxy = functions.relay.proxy
-        sides = Sides(functions, equalities=self.name != "COBYLA")  # it takes them from SciPy 1.16
+        sides = Sides(functions, equalities=self.name != "COBYLA" or _COBYLA_TAKES_EQUALITIES)
         report = proxy(functions.state)
         arguments: dict[str, Any] = {
             "x0": problem.x0.copy(),
