@@ -87,11 +87,11 @@ class SmoothCheck:
         if not problem.n:
             return _SOLVED
         inquiry = _Inquiry(self, point)
-        verdict = inquiry.verdict(final)
+        verdict = inquiry.verdict()
         differences = problem._evaluator.differences
         noise = inquiry.lookout.noise
         if differences and not verdict.resume and differences.allow_for(noise, point.f):
-            verdict = _Inquiry(self, point).verdict(final)
+            verdict = _Inquiry(self, point).verdict()
         if not verdict.solved and (final or verdict.resume) and problem.refine_differences():
             return Verdict(False, verdict.reason, verdict.resume or point)
         return verdict
@@ -108,7 +108,7 @@ class _Inquiry:
         self.probe, self.g = probe_at(problem, point, self.size)
         self.lookout = Lookout(problem, point, self.probe.scale, check.negligible(point.f))
 
-    def verdict(self, final: bool) -> Verdict:
+    def verdict(self) -> Verdict:
         problem, lookout = self.problem, self.lookout
         g, free, gain = self._hold_bounds()
         if not largest(g) < math.inf:
@@ -121,7 +121,7 @@ class _Inquiry:
             return self._refuted(lower)
         if lower := self._look_around(model, free, close):
             # The gradient did not lead there, so it may be to blame.
-            suspicion = suspect_gradient(problem, self.point) if final else ""
+            suspicion = suspect_gradient(problem, self.point)
             return Verdict(False, suspicion) if suspicion else self._refuted(lower)
         if self._has_drifted():
             return Verdict(False, _DRIFTED)
