@@ -98,6 +98,8 @@ class Problem:
         if isinstance(objective, Quadratic) and objective.q.size != self.n:
             raise ValueError(f"q has {objective.q.size} entries, but x0 has {self.n}")
         self._set_bounds(lower, upper)
+        #: Where the whole solve began, which `starting_at` keeps.
+        self._origin = self.x0
         self._set_rows(linear, nonlinear)
         whole = None if integer is None else limit_vector(integer, self.n, 0, "integer") != 0
         self.integer = whole if whole is not None and whole.any() else None

@@ -191,7 +191,7 @@ class _Inquiry:
 
     def _has_drifted(self) -> bool:
         """Whether the run has gone far, and the objective does not rise as far again."""
-        x, x0 = self.point.x, self.problem.x0
+        x, x0 = self.point.x, self.problem._origin
         if largest(x) <= FAR * max(largest(x0), 1.0):
             return False
         beyond = self.lookout.at(x - x0, 1.0)

@@ -46,6 +46,12 @@ def test_the_next_method_starts_from_the_best_point_of_one_that_stalls(monkeypat
     assert "went on with trstep" in result.message
 
 
+def test_the_next_method_does_not_inherit_a_drift_as_its_start():
+    result = optplug.minimize(lambda x: 1 + 1 / np.sqrt(1 + x @ x), [1.0])
+    assert not result.success
+    assert "levels off" in result.message
+
+
 def test_budgets_cover_all_methods_together():
     result = optplug.solve(Problem(rosen, [-1.2, 1]), maxiter=5)
     assert (result.status, result.nit, result.info["chosen"]) == (Status.ITERATION_LIMIT, 5, "mscg")

@@ -1,0 +1,43 @@
+site_name: optplug
+theme: readthedocs
+hooks: [docs/hooks.py]
+exclude_docs: /hooks.py
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables]
+nav:
+  - Choosing a method: index.md
+  - Using it:
+      - scipy.md
+      - pyomo.md
+      - pyomo-examples.md
+      - command.md
+      - problems.md
+      - constraints.md
+      - success.md
+      - plots.md
+  - Methods:
+      - methods/auto.md
+      - methods/mscg.md
+      - methods/trstep.md
+      - methods/trfbb.md
+      - methods/neural.md
+      - methods/neural-paper.md
+      - methods/ipo.md
+      - methods/scipy.md
+  - Extending it:
+      - plugins.md
+      - bench.md
+      - architecture.md
+  - Benchmarks:
+      - benchmarks/index.md
+      - benchmarks/mscg.md
+      - benchmarks/trstep.md
+      - benchmarks/trfbb.md
+      - benchmarks/neural-qp.md
+      - benchmarks/neural-nlp.md
+      - benchmarks/constraints.md
+      - benchmarks/pyomo.md
+      - benchmarks/ipo.md
+      - benchmarks/hunt.md
