@@ -88,7 +88,8 @@ def installed(tally: Tally, rng: np.random.Generator, trial: Trial) -> None:
     objective = optplug.Objective(tally, batch=tally.batch if task.vectorized else None)
     start = rng.uniform(task.lower, task.upper)
     problem = optplug.Problem(objective, start, task.lower, task.upper)
-    optplug.solve(problem, trial.name, **{"maxfev": task.budget, "seed": rng} | trial.options)
+    options: dict[str, Any] = {"maxfev": task.budget, "seed": rng, **trial.options}
+    optplug.solve(problem, trial.name, **options)
 
 
 def _evolution(tally: Tally, rng: np.random.Generator, trial: Trial) -> None:
