@@ -5,6 +5,7 @@ import tempfile
 
 import pyomo.environ as pyo
 import pytest
+import scipy
 from pyomo.contrib.solver.common.factory import SolverFactory
 from scipy.optimize import OptimizeWarning
 
@@ -170,7 +171,10 @@ def test_standing_in_for_ipopt_is_asked_for_and_can_end(hs71):
 def test_mindtpy_with_the_stand_in(name):
     pytest.importorskip("highspy")
     module, _, kind = name.partition(".")
-    model = getattr(pytest.importorskip(f"pyomo.contrib.mindtpy.tests.{module}"), kind)()
+    with pytest.MonkeyPatch.context() as patch:
+        # Importing these models replaces scipy.sparse with a copy that lacks its submodules.
+        patch.setattr(scipy, "sparse", scipy.sparse)
+        model = getattr(pytest.importorskip(f"pyomo.contrib.mindtpy.tests.{module}"), kind)()
     with stand_in_for_ipopt():
         pyo.SolverFactory("mindtpy").solve(model, mip_solver="appsi_highs", nlp_solver="ipopt")
     assert pyo.value(model.objective) == pytest.approx(model.optimal_value, rel=1e-3)
