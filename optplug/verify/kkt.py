@@ -15,13 +15,15 @@ from scipy import sparse
 
 from optplug.arrays import EPS, Vector
 from optplug.evaluation import Point
+from optplug.numerics.convexity import is_convex
 from optplug.numerics.differences import Differences
 from optplug.options import Options
+from optplug.parts import Quadratic
 from optplug.problem import Problem
 from optplug.verify import kkt_newton
 from optplug.verify.diagnosis import suspect_gradient
 from optplug.verify.kkt_curvature import Curvature, variation
-from optplug.verify.kkt_dual import Balance
+from optplug.verify.kkt_dual import CANCELLING, SUSPECT, Balance
 from optplug.verify.kkt_primal import Place, Terms, sizes, snapped, tempered, units
 from optplug.verify.verdict import Verdict, projected
 
@@ -35,12 +37,10 @@ GROSS = 1e-3
 ROUNDINGS = 4
 #: Newton's step may be this many tolerances long, since it bears the problem's conditioning.
 STEP = 100
-#: Huge multipliers on dependent rows cancel, and any residual is small beside their terms. Beyond
-#: these multiples of the objective's terms they are refitted, and then refused.
-SUSPECT, CANCELLING = 1e4, 1e7
 #: Beyond this many rows true multipliers may grow too, with m² along a chain of second differences.
 CHAIN = 100
 
+_MINIMUM = "The point meets the conditions for a local minimum."
 _INFEASIBLE = "The point is not feasible."
 _TOO_FLAT = (
     "The objective's changes are lost in its rounding errors; remove any large constant from it."
@@ -63,12 +63,16 @@ def check(
 
     Unless the check is `final`, the run may still improve on the point.
     """
+    tol = max(options.tol, ACCEPTABLE if final else kkt_newton.ROUNDING)
+    y = y if problem.m else np.empty(0)
+    if y is not None and options.gtol is None and _is_convex_program(problem):
+        from optplug.verify import kkt_exact  # numba is slow to import
+
+        if (exact := kkt_exact.exact_multipliers(problem, point, y, tol)) is not None:
+            return Verdict(True, _MINIMUM, y=exact if problem.m else None)
     if not np.isfinite(point.f) or not np.isfinite(point.rows).all():
         return Verdict(False, "The objective or a constraint is NaN or infinite.")
-    tol = max(options.tol, ACCEPTABLE if final else kkt_newton.ROUNDING)
-    if not problem.m:
-        y = np.empty(0)
-    elif y is not None and not np.isfinite(y).all():
+    if y is not None and not np.isfinite(y).all():
         y = None
     verdict, blamed = Verdict(False, _INFEASIBLE), list[Any]()
     with np.errstate(all="ignore"):
@@ -87,6 +91,11 @@ def check(
             if problem.objective.hessian is None and (doubt := suspect_gradient(problem, point)):
                 return Verdict(False, doubt, y=verdict.y)
     return verdict
+
+
+def _is_convex_program(problem: Problem) -> bool:
+    f = problem.objective
+    return problem.nonlinear is None and isinstance(f, Quadratic) and is_convex(f)
 
 
 def _places(problem: Problem, point: Point, tol: float, blamed: list[Any]) -> Iterator[Place]:
@@ -286,4 +295,4 @@ class _Inquiry:
             if lower := kkt_newton.Surface(balance, terms, negligible).lower_point(H, limit):
                 fall = place.point.f - lower.f
                 return self._refuse(f"A feasible point nearby is lower by {fall:.2g}.", lower)
-        return self._accept("The point meets the conditions for a local minimum.")
+        return self._accept(_MINIMUM)

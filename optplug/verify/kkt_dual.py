@@ -12,6 +12,9 @@ from optplug.arrays import Vector
 from optplug.numerics.kkt import KKTSystem
 from optplug.verify.kkt_primal import LEAK, Place
 
+#: Huge multipliers on dependent rows cancel, and any residual is small beside their terms. Beyond
+#: these multiples of the objective's terms they are refitted, and then refused.
+SUSPECT, CANCELLING = 1e4, 1e7
 #: Multipliers are fitted by dense least squares while the matrix has at most this many entries.
 DENSE_FIT = 100_000
 #: A sparse fit drops the multipliers of the wrong sign and tries again, this often.

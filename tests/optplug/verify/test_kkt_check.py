@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import optplug
 from optplug import LinearRows, NonlinearRows, Objective, Problem, Quadratic
-from optplug.verify import kkt
+from optplug.verify import kkt, kkt_exact
 
 FORMS = ["matrices", "derivatives", "differences"]
 
@@ -62,6 +62,21 @@ def test_the_verdict_does_not_depend_on_units(form, seed, f_unit, x_unit, spread
     assert passes(problem, x + 1e-12 * tangent, y, final=False)
     assert not passes(problem, x + 1e-3 * tangent, y)
     assert not passes(problem, x * (1 + 1e-5), y)
+
+
+def test_the_shortcut_accepts_only_what_the_whole_check_accepts(monkeypatch):
+    shortcut, accepted = kkt_exact.exact_multipliers, 0
+    monkeypatch.setattr(kkt_exact, "exact_multipliers", lambda *arguments: None)
+    rng = np.random.default_rng(0)
+    for seed in range(300):
+        problem, x, y, _ = planted("matrices", seed, *10 ** rng.uniform(-8, 8, 2), seed % 4)
+        x, y = (v + v * rng.normal(size=v.size) * 10 ** rng.uniform(-18, -11) for v in (x, y))
+        x[0] += rng.choice([0, 0, 1e-20, -1e-12, 1e-6]) * problem.x0[0]
+        y[2] += rng.choice([0, 0, 1e-20, -1.0, np.nan]) * y[1]
+        if shortcut(problem, problem.evaluate(x), y, 1e-8) is not None:
+            accepted += 1
+            assert passes(problem, x, y, final=False), seed
+    assert 50 < accepted < 250
 
 
 @pytest.mark.parametrize("form", FORMS)

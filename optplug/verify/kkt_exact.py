@@ -1,0 +1,130 @@
+"""A compiled shortcut for a linear or quadratic program whose point is exact but for rounding.
+
+It accepts only what the whole check accepts, in two passes over the matrices, and refuses nothing.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from optplug.arrays import Vector
+from optplug.evaluation import Point
+from optplug.numerics import kernel
+from optplug.parts import Quadratic
+from optplug.problem import Problem
+from optplug.verify.kkt_dual import CANCELLING
+from optplug.verify.kkt_newton import ROUNDING
+from optplug.verify.kkt_primal import LEAK, NEAR_ZERO, OFFSET
+
+_NO_ROWS = np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0)
+
+
+def exact_multipliers(problem: Problem, point: Point, y: Vector, tol: float) -> Vector | None:
+    """Return the admissible part of `y` if it proves `point` stationary, else None."""
+    assert isinstance(problem.objective, Quadratic)
+    n, y = problem.n, y.astype(float)
+    A = _NO_ROWS if problem.linear is None else _arrays(problem.linear.A)
+    P = _arrays(problem.objective.P)
+    size, length, terms = np.empty(n), np.empty(n), np.empty(y.size)
+    lower, upper = problem.lower, problem.upper
+    if not problem.bounded:  # one layout of the arguments needs one compilation
+        lower, upper = lower.copy(), upper.copy()
+    _measure(point.x, problem.x0, size, length)
+    limits = problem.row_lower, problem.row_upper
+    gap = _row_gap(*A, point.rows, *limits, size, length, tol, y, terms)
+    sums = np.zeros((3, n))
+    pull = _column_sums(*A, y, terms, sums)
+    gap, scale = _gap(*P, point.x, point.g, lower, upper, size, length, sums, tol, gap)
+    allowed = 3 * tol * min(scale, max(abs(point.f), 1.0, OFFSET * scale))
+    finite = abs(point.f) + scale < np.inf
+    return y if finite and gap <= allowed and pull <= CANCELLING * scale else None
+
+
+def _arrays(M: Any) -> tuple[Any, Any, Vector]:
+    return np.asarray(M.indptr, np.int32), np.asarray(M.indices, np.int32), M.data
+
+
+@kernel
+def _measure(x: Vector, x0: Vector, size: Vector, length: Vector) -> None:
+    """Set `size` and `length` as `Place` does."""
+    largest = 0.0
+    for j in range(x.size):
+        largest = max(largest, max(abs(x[j]), abs(x0[j])))
+    largest = min(largest, 1.0) if largest > 0 else 1.0
+    for j in range(x.size):
+        unit = min(abs(x0[j]), 1.0) if abs(x0[j]) > LEAK * LEAK * largest else largest
+        own = min(abs(x[j]), max(max(abs(x[j] - x0[j]), 1.0), OFFSET * abs(x[j])))
+        size[j], length[j] = max(own, LEAK * unit), max(own, NEAR_ZERO * unit)
+
+
+@kernel
+def _row_gap(
+    starts: Any, columns: Any, A: Vector, rows: Vector, lower: Vector, upper: Vector,
+    size: Vector, length: Vector, tol: float, y: Vector, terms: Vector,
+) -> float:  # fmt: skip
+    """Set `terms`, drop inadmissible `y`; return the rows' duality gap, infinite if one fails."""
+    gap = 0.0
+    for i in range(y.size):
+        total = reach = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            total += abs(A[k]) * size[columns[k]]
+            reach += abs(A[k]) * length[columns[k]]
+        terms[i] = total = total if total > 0 else LEAK
+        below, above = rows[i] - lower[i], upper[i] - rows[i]
+        own = min(total, max(max(abs(rows[i]), 1.0), OFFSET * total))
+        if not min(below, above) >= -min(tol * own, ROUNDING * reach):
+            return np.inf
+        slack = below if y[i] > 0 else above
+        if lower[i] == upper[i] or slack <= tol * total:
+            gap += abs(y[i] * slack)
+        else:
+            y[i] = 0.0
+    return gap
+
+
+@kernel
+def _column_sums(
+    starts: Any, columns: Any, A: Vector, y: Vector, terms: Vector, sums: Vector
+) -> float:
+    """Add ``Aᵀy``, ``|A|ᵀ|y|`` and the multipliers' leak to `sums`; return ``|y|·terms``."""
+    pull = largest = 0.0
+    for i in range(y.size):
+        pull, largest = pull + abs(y[i]) * terms[i], max(largest, abs(y[i]))
+    for i in range(y.size):
+        if y[i] != 0:
+            leak = min(largest, pull / terms[i])
+            for k in range(starts[i], starts[i + 1]):
+                sums[0, columns[k]] += A[k] * y[i]
+                sums[1, columns[k]] += abs(A[k] * y[i])
+                sums[2, columns[k]] += abs(A[k]) * leak
+    return pull
+
+
+@kernel
+def _gap(
+    starts: Any, columns: Any, P: Vector, x: Vector, g: Vector, lower: Vector, upper: Vector,
+    size: Vector, length: Vector, sums: Vector, tol: float, gap: float,
+) -> tuple[float, float]:  # fmt: skip
+    """Return the whole gap, infinite if a variable fails, and the size of the objective's terms."""
+    scale = 0.0
+    for j in range(x.size):
+        stiffness = bend = 0.0
+        for k in range(starts[j], starts[j + 1]):
+            stiffness += abs(P[k]) * size[columns[k]]
+            bend += abs(P[k]) * length[columns[k]]
+        scale += (abs(g[j]) + stiffness) * size[j]
+        below, above, reduced = x[j] - lower[j], upper[j] - x[j], g[j] - sums[0, j]
+        if not min(below, above) >= -tol * size[j]:
+            return np.inf, scale
+        slack, residual = below if reduced > 0 else above, abs(reduced)
+        if slack <= tol * size[j]:
+            gap += residual * abs(slack)
+        elif residual != 0:
+            terms = abs(g[j]) + sums[1, j] + LEAK * sums[2, j]
+            rounding = ROUNDING * (terms + bend + NEAR_ZERO * sums[2, j])
+            if not residual <= min(tol * (terms + stiffness), rounding):
+                return np.inf, scale
+            gap += residual * min(residual / stiffness, 1.0) * size[j]
+    return gap, scale
