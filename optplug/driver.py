@@ -11,14 +11,14 @@ import numpy as np
 
 from optplug.evaluation import BudgetSpent
 from optplug.hookspecs import Observer
-from optplug.iteration import Outcome, is_better, steps
+from optplug.iteration import Outcome, Run, load_judge
 from optplug.messages import explain
 from optplug.method import Method, State, Stop
 from optplug.options import Options
 from optplug.problem import Problem
 from optplug.registry import get_method, registry
 from optplug.result import Result, Status
-from optplug.verify import split_gradient
+from optplug.verify.verdict import split_gradient
 
 _SPENT = (Status.EVALUATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 
@@ -76,6 +76,7 @@ class _Solve:
         callback: Callable[[State], object] | None,
     ) -> None:
         observe = registry.hooks().optplug_observe
+        load_judge()  # before the clock starts
         self.started = time.perf_counter()
         self.problem = problem = problem._for_one_solve(options)
         self.method, self.options, self.callback = method, options, callback
@@ -86,29 +87,24 @@ class _Solve:
             from optplug.progress import Progress
 
             self.observers.append(Progress(problem, method))
-        self.best: State | None = None
         self.history: list[State] = []
-        self.nit = 0
+        self.run = Run(problem, method, options)
 
     def drive(self) -> Stop:
         """Iterate until the run ends or is stopped."""
-        evaluator = self.problem._evaluator
-        states = steps(self.problem, self.method, self.options)
+        evaluator, states = self.problem._evaluator, self.run.states()
+        timed = evaluator.deadline < math.inf
+        heard = self.callback is not None or self.observers or self.options.history
         try:
-            while True:
-                if evaluator.deadline < math.inf and time.perf_counter() >= evaluator.deadline:
-                    return Stop(Status.TIME_LIMIT)
+            while not (timed and time.perf_counter() >= evaluator.deadline):
                 try:
                     state = next(states)
                 except StopIteration as end:
                     stop: Stop = end.value
                     return stop
-                self.record(state)
-                if self.callback is not None and self.nit:
-                    try:
-                        self.callback(state)
-                    except StopIteration:
-                        return Stop(Status.CALLBACK)
+                if heard and not self.announce(state):
+                    return Stop(Status.CALLBACK)
+            return Stop(Status.TIME_LIMIT)
         except BudgetSpent as spent:
             if spent.owner is not evaluator:  # it belongs to a solve around this one
                 raise
@@ -118,19 +114,23 @@ class _Solve:
         finally:
             states.close()
 
-    def record(self, state: State) -> None:
-        self.nit = state.iteration
-        if self.best is None or is_better(self.problem, state, self.best):
-            self.best = state
+    def announce(self, state: State) -> bool:
+        """Show `state` to all who listen; return False if the callback wants the run to end."""
         if self.options.history:
             self.history.append(state)
         for observer in self.observers:
             observer.step(state)
+        if self.callback is not None and state.iteration:
+            try:
+                self.callback(state)
+            except StopIteration:
+                return False
+        return True
 
     def final_state(self, stop: Stop) -> State:
         """Return the state to report: the checked one, or else the best one seen."""
         problem = self.problem
-        state = stop.state or self.best or State(problem.point(problem.x0))
+        state = stop.state or self.run.best or State(problem.point(problem.x0))
         lowest = problem._evaluator.lowest
         # A line search may have passed a lower point than the one where the method gave up.
         gave_up = stop.status in (Status.STALLED, Status.NAN, *_SPENT)
@@ -163,7 +163,7 @@ class _Solve:
             optimality=optimality,
             multipliers=None if y is None else sign * y + 0.0,
             bound_multipliers=None if z is None else sign * z + 0.0,
-            nit=self.nit,
+            nit=max(self.run.iteration, 0),
             nfev=evaluator.nfev,
             njev=evaluator.njev,
             nhev=evaluator.nhev,

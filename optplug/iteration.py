@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from optplug.options import Options
 from optplug.problem import Problem
 from optplug.registry import registry
 from optplug.result import Status
-from optplug.verify import Judge, Verdict
+from optplug.verify.verdict import Verdict
+
+if TYPE_CHECKING:
+    from optplug.verify.judge import Judge
 
 #: A run that moves this many times further out than its start, downhill, is taken as unbounded.
 DIVERGED = 1e30
@@ -50,15 +54,7 @@ def steps(problem: Problem, method: Method, options: Options) -> Generator[State
     --------
     ``stop = yield from steps(problem, other, other.configure(options))``
     """
-    usual = math.inf if method.is_global else 10_000 + 100 * problem.n
-    run = _Run(problem, method, options, usual if options.maxiter is None else options.maxiter)
-    for _ in range(RESTARTS):
-        outcome = yield from run.follow(launch(problem, method, options, registry.transforms()))
-        verdict = outcome.verdict
-        if run.adopted or not method.resumable or verdict is None or verdict.resume is None:
-            break
-        problem = problem.starting_at(verdict.resume.x)
-    return outcome
+    return Run(problem, method, options).states()
 
 
 def launch(
@@ -89,7 +85,7 @@ def _refusal(problem: Problem, method: Method, feature: str) -> str:
     return f"method {method.name!r} does not handle {what or feature}. {advice}"
 
 
-def is_better(problem: Problem, state: State, best: State) -> bool:
+def _is_better(problem: Problem, state: State, best: State) -> bool:
     """Rank two states: feasible ones by value, others by violation."""
     if problem.m or state.violation is not None:
         new, old = _violation(state), _violation(best)
@@ -106,12 +102,22 @@ def _violation(state: State) -> float:
     return state.point.violation if state.violation is None else state.violation
 
 
-class _Run:
-    """What must last across the restarts of one method."""
+@functools.cache
+def load_judge() -> type[Judge]:
+    """Import the checks. They need numba, which ``import optplug`` must not load."""
+    from optplug.verify.judge import Judge
 
-    def __init__(self, problem: Problem, method: Method, options: Options, limit: float) -> None:
-        self.problem, self.method, self.limit = problem, method, limit
-        self.judge = Judge(problem, method, options)
+    return Judge
+
+
+class Run:
+    """One method on one problem, through all its restarts."""
+
+    def __init__(self, problem: Problem, method: Method, options: Options) -> None:
+        self.problem, self.method, self.options = problem, method, options
+        usual = math.inf if method.is_global else 10_000 + 100 * problem.n
+        self.limit = usual if options.maxiter is None else options.maxiter
+        self.judge = load_judge()(problem, method, options)
         self.iteration, self.unmoved = -1, 0
         self.best: State | None = None
         self.first_value, self.floor = math.nan, -math.inf
@@ -119,9 +125,21 @@ class _Run:
         self.adopted = False
         self._token = object()
 
+    def states(self) -> Generator[State, None, Outcome]:
+        """Yield the method's states, and start it again wherever the check finds a better point."""
+        problem, method = self.problem, self.method
+        for _ in range(RESTARTS):
+            states = launch(problem, method, self.options, registry.transforms())
+            outcome = yield from self.follow(states)
+            verdict = outcome.verdict
+            if self.adopted or not method.resumable or verdict is None or verdict.resume is None:
+                break
+            problem = problem.starting_at(verdict.resume.x)
+        return outcome
+
     def follow(self, states: Iterator[State]) -> Generator[State, None, Outcome]:
         """Yield the method's states until something ends them."""
-        state, self.unmoved, local = None, 0, not self.method.is_global
+        state, self.unmoved, local, token = None, 0, not self.method.is_global, self._token
         try:
             while True:
                 previous = state
@@ -131,8 +149,8 @@ class _Run:
                     return self.conclude(state, end.value)
                 self.admit(state)
                 # A state that comes from a run inside this one is watched there.
-                watch = local and state._watcher in (None, self._token)
-                state._watcher = self._token
+                watch = local and state._watcher in (None, token)
+                state._watcher = token
                 yield state
                 if watch and (outcome := self.watch(state, previous)):
                     return outcome
@@ -141,32 +159,38 @@ class _Run:
         finally:
             getattr(states, "close", int)()
 
-    def watch(self, state: State, previous: State | None) -> Outcome | None:
-        """Return the outcome if a local method's run ends at `state`."""
-        if status := self.trouble(state.point, first=previous is None):
-            return Outcome(status, state=self.best if status is Status.NAN else state)
-        if verdict := self.judge.watch(state):
-            status = Status.SOLVED if verdict.solved else Status.STALLED
-            return Outcome(status, state=state, verdict=verdict)
-        self.unmoved = self.unmoved + 1 if _same_place(state, previous) else 0
-        if self.unmoved >= STALL or self.judge.hopeless:
-            return self.conclude(state, None)
-        return None
-
     def admit(self, state: State) -> None:
+        """Number a state, and keep it if it is the best."""
         if not isinstance(state, State) or not isinstance(state.point, Point):
             raise TypeError(
                 f"method {self.method.name!r} yielded {state!r}; "
                 "it must yield optplug.State(problem.evaluate(x))"
             )
-        self.iteration += 1
-        state.iteration = self.iteration
-        if self.best is None:
+        best = self.best
+        if best is None:
             f = state.point.f
             self.floor = -BOTTOMLESS * (max(1.0, abs(f)) if math.isfinite(f) else 1.0)
             self.best, self.first_value = state, f
-        elif is_better(self.problem, state, self.best):
+        elif _is_better(self.problem, state, best):
             self.best = state
+        state.iteration = self.iteration = self.iteration + 1
+
+    def watch(self, state: State, previous: State | None) -> Outcome | None:
+        """Return the outcome if a local method's run ends at `state`."""
+        point = state.point
+        f = point.f
+        usual = previous is not None and self.floor < f < math.inf and self.iteration % 16 != 15
+        if not usual and (status := self.trouble(point, first=previous is None)):
+            return Outcome(status, state=self.best if status is Status.NAN else state)
+        if verdict := self.judge.watch(state):
+            status = Status.SOLVED if verdict.solved else Status.STALLED
+            return Outcome(status, state=state, verdict=verdict)
+        # NaN counts as an unchanged value.
+        still = previous and not abs(f - previous.point.f) > 0 and _same_place(state, previous)
+        self.unmoved = self.unmoved + 1 if still else 0
+        if self.unmoved >= STALL or self.judge.hopeless:
+            return self.conclude(state, None)
+        return None
 
     def trouble(self, point: Point, first: bool) -> Status | None:
         """Notice an undefined objective or a bottomless one."""
@@ -215,8 +239,5 @@ class _Run:
         return Outcome(status, stop.message, state, stop.info, verdict)
 
 
-def _same_place(state: State, previous: State | None) -> bool:
-    if previous is None:
-        return False
-    a, b = state.point, previous.point
-    return a is b or (a.f == b.f and np.array_equal(a.x, b.x))
+def _same_place(state: State, previous: State) -> bool:
+    return state.point is previous.point or np.array_equal(state.point.x, previous.point.x)

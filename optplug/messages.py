@@ -11,7 +11,7 @@ from optplug.method import Stop
 from optplug.options import Options
 from optplug.problem import Problem
 from optplug.result import Status
-from optplug.verify import Verdict
+from optplug.verify.verdict import Verdict
 
 _BEST = "The best point so far is returned"
 _ROWS_NAMED = 3
@@ -27,7 +27,7 @@ def explain(
     sentences.append(stop.message)
     if stop.status in (Status.INFEASIBLE, Status.STALLED) and problem.m and point.violation > 0:
         sentences.append(_most_violated(problem, point))
-    return " ".join(sentence for sentence in sentences if sentence)
+    return " ".join(filter(None, sentences))
 
 
 def _headline(problem: Problem, point: Point, status: Status, options: Options) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 from optplug.method import Method, State
 from optplug.problem import Problem
 from optplug.result import Result
-from optplug.verify import split_gradient
+from optplug.verify.verdict import split_gradient
 
 _LIVE_ROWS = 12
 _WIDTH = 13

@@ -1,6 +1,4 @@
-"""The checks by which the driver, and never a method, grants success."""
+"""The checks by which the driver, and never a method, grants success.
 
-from optplug.verify.judge import Judge
-from optplug.verify.verdict import Verdict, split_gradient
-
-__all__ = ["Judge", "Verdict", "split_gradient"]
+They are compiled in part, so only `verdict` is imported before a solve starts.
+"""

@@ -9,7 +9,6 @@ import numpy as np
 from optplug.arrays import Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
-from optplug.verify.kkt_primal import Terms
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,11 @@ def projected(problem: Problem, x: Vector, g: Vector) -> Vector:
 
 def split_gradient(problem: Problem, point: Point, y: Vector | None) -> tuple[Vector, float]:
     """Return the bounds' multipliers, and the largest part of ``∇f − Jᵀy`` that they leave."""
-    reduced = point.g if y is None or not problem.m else point.g - Terms(point.jacobian).combine(y)
+    reduced = point.g
+    if y is not None and problem.m:
+        from optplug.verify.kkt_primal import Terms
+
+        reduced = reduced - Terms(point.jacobian).combine(y)
     rest = projected(problem, point.x, reduced)
     z = np.where(rest == reduced, 0.0, reduced) if problem.bounded else np.zeros(problem.n)
     return z, largest(rest)
