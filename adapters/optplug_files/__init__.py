@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import optplug
 
 __all__: list[str] = []
@@ -28,5 +30,6 @@ def optplug_answer_nl(path: Path, method: Any, options: Any) -> Any:
 
 
 def _read(module: str, path: Path) -> optplug.Problem:
-    problem: optplug.Problem = importlib.import_module(f"optplug_files.{module}").read(path)
+    with np.errstate(over="ignore"):  # sums of huge entries; a reader names those that matter
+        problem: optplug.Problem = importlib.import_module(f"optplug_files.{module}").read(path)
     return problem

@@ -23,7 +23,9 @@ _WITHOUT_VALUE = {
     "PL": (None, math.inf),
     "BV": (0.0, 1.0),
 }
-_TYPES = [*_WITH_VALUE, *_WITHOUT_VALUE]
+#: The column may also be 0. Their number is the upper bound; without one there is none.
+_SEMI = ("SC", "SI")
+_TYPES = [*_WITH_VALUE, *_WITHOUT_VALUE, *_SEMI]
 
 
 def widened(values: Vector) -> Vector:
@@ -36,8 +38,8 @@ def read_bounds(
     columns: Mapping[str, int],
     integer: Mask,
     doubts: list[FileError],
-) -> tuple[Vector, Vector]:
-    """Return the columns' bounds, and mark in `integer` those that a bound's type makes whole."""
+) -> tuple[Vector, Vector, Mask]:
+    """Return the columns' bounds and which are semi-continuous; add to those that are `integer`."""
     fields.expect((2, 3, 4), "a type, a set's name, a column and a number")
     kinds = [word.upper() for word in fields.words[fields.first]]
     name_at, values = _locate(fields, kinds, columns)
@@ -50,17 +52,20 @@ def read_bounds(
     lower, upper = np.full(len(columns), np.nan), np.full(len(columns), np.inf)
     upper[integer] = 1.0  # a marked column with no bound at all is binary
     upper[where] = np.inf
+    semi = np.zeros(len(columns), dtype=bool)
     for kind, j, value in zip(kinds, where.tolist(), values.tolist(), strict=True):
         low, high = _WITHOUT_VALUE.get(kind) or (
-            None if kind[0] == "U" else value,
+            None if kind[0] in "US" else value,
             None if kind[0] == "L" else value,
         )
         if low is not None:
             lower[j] = low
         if high is not None:
             upper[j] = high
-        if kind in ("BV", "LI", "UI"):
+        if kind in ("BV", "LI", "UI", "SI"):
             integer[j] = True
+        if kind in _SEMI:
+            semi[j] = True
     freed = np.isnan(lower) & (upper < 0)
     if freed.any():
         at = name_at[where == freed.argmax()][-1]
@@ -73,7 +78,7 @@ def read_bounds(
         at = name_at[where == j][-1]
         cause = f"has the bounds ({lower[j]:g}, {upper[j]:g}), which no number meets"
         raise fields.error(at, f"column {shown(fields.words[at])} {cause}")
-    return lower, upper
+    return lower, upper, semi
 
 
 def _locate(fields: Fields, kinds: list[str], columns: Mapping[str, int]) -> tuple[Indices, Vector]:
@@ -81,8 +86,6 @@ def _locate(fields: Fields, kinds: list[str], columns: Mapping[str, int]) -> tup
     if unknown := set(kinds).difference(_TYPES):
         k = next(k for k, kind in enumerate(kinds) if kind in unknown)
         cause = f"{shown(kinds[k])} is not among {', '.join(_TYPES)}"
-        if kinds[k] in ("SC", "SI"):
-            cause = f"{kinds[k]} (semi-continuous) is not supported; model it with a binary column"
         raise fields.error(fields.first[k], f"bound type {cause}")
     valued = np.array([kind in _WITH_VALUE for kind in kinds], dtype=bool)
     last = fields.first + fields.count - 1
@@ -95,7 +98,7 @@ def _locate(fields: Fields, kinds: list[str], columns: Mapping[str, int]) -> tup
             raise fields.error(last[k], f"the {kinds[k]} bound of {shown(final)} has no number")
     valued |= fields.count == 4
     name_at = last - valued
-    values = np.zeros(len(kinds))
+    values = np.full(len(kinds), np.inf)
     values[valued] = widened(fields.numbers(last[valued], finite=False))
     return name_at, values
 

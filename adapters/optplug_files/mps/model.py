@@ -13,6 +13,7 @@ from optplug import LinearRows, Matrix, Problem, Quadratic, Vector
 from optplug_files.mps.bounds import read_bounds, widened
 from optplug_files.mps.fields import Fields, Indices, Layout, Mask, shown
 from optplug_files.mps.sections import QUADRATIC, Section
+from optplug_files.mps.switches import with_switches
 from optplug_files.source import FileError
 
 _SENSES = {stem + end: stem == "MAX" for stem in ("MIN", "MAX") for end in ("", "IMIZE", "IMISE")}
@@ -36,13 +37,13 @@ class Model:
         goal = self.read_objective_row(kinds)
         matrix, integer = self.read_columns()
         row_lower, row_upper, constant = self.read_limits(kinds, goal)
-        lower, upper = read_bounds(self.fields("BOUNDS"), self.columns, integer, self.doubts)
+        lower, upper, semi = read_bounds(self.fields("BOUNDS"), self.columns, integer, self.doubts)
         P = self.read_quadratic(goal)
         q = np.zeros(lower.size) if goal is None else matrix[[goal]].toarray().ravel()
         maximize = self.read_sense()
         sign = -1.0 if maximize else 1.0
         kept, names = np.flatnonzero(kinds != "N"), list(self.rows)
-        return Problem(
+        problem = Problem(
             Quadratic(None if P is None else sign * P, sign * q + 0.0, sign * constant + 0.0),
             np.zeros(lower.size),
             lower,
@@ -55,6 +56,7 @@ class Model:
             name=self.sections["NAME"].argument or self.path.name.partition(".")[0],
             maximize=maximize,
         )
+        return with_switches(problem, semi)
 
     def fields(self, keyword: str) -> Fields:
         """Return a section's fields; an absent section has none."""

@@ -43,7 +43,7 @@ class Expressions:
             elif key == "f":
                 name = self.functions.get(tokens.whole(), "")
                 raise tokens.error(
-                    f"{owner} uses the external function {name}, which optplug cannot "
+                    f"{owner} uses the external function {name[:40]!r}, which optplug cannot "
                     "differentiate; write it with built-in operators and functions"
                 )
             else:

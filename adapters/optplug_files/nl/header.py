@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from optplug_files.nl.tokens import CUT_OFF, Binary, Text, Tokens
+from optplug_files.nl.tokens import CUT_OFF, DIGITS, Binary, Text, Tokens
 from optplug_files.source import FileError, decode, read_bytes, read_text
 
 _LINES = 10
@@ -66,7 +66,7 @@ def _parse(path: Path, lines: list[str], room: int) -> tuple[Header, int]:
     words = [line.partition("#")[0].split() for line in [lines[0][1:], *lines[1:]]]
     rows = []
     for number, (line, least) in enumerate(zip(words[1:], _COUNTS, strict=True), start=2):
-        if len(line) < least or not all(re.fullmatch(r"[0-9]{1,18}", word) for word in line):
+        if len(line) < least or not all(w.isdecimal() and len(w) <= DIGITS for w in line):
             raise FileError(path, number, f"the header needs {least} or more counts on this line")
         rows.append([*map(int, line), 0, 0, 0, 0])
     (n, m, objectives, *_), _, _, nonlinear, (_, _, arithmetic, *_), discrete, entries = rows[:7]

@@ -122,6 +122,8 @@ class _Body:
         for _ in range(count):
             index = self._index(size, "index")
             values[index] = self.tokens.real(key)
+            if not math.isfinite(values[index]):
+                raise self.tokens.error(f"entry {index} is {values[index]}; make it finite")
         return values
 
     def _bounds(self, key: str, i: int) -> tuple[float, float]:

@@ -10,6 +10,8 @@ from typing import Any, Protocol
 from optplug_files.source import FileError
 
 CUT_OFF = "the file is cut off; write it again"
+#: No count or index has more digits.
+DIGITS = 18
 _COMMENT = re.compile(r"#[^\n]*")
 
 
@@ -55,15 +57,15 @@ class Text:
 
     def whole(self) -> int:
         word = self.word()
-        try:
-            return int(word)
-        except ValueError:
-            raise self.error(f"{word[:20]!r} stands where a whole number belongs") from None
+        digits = word[1:] if word[0] in "+-" else word
+        if not digits.isdecimal() or len(digits) > DIGITS:
+            raise self.error(f"{word[:20]!r} stands where a count or an index belongs")
+        return int(word)
 
     def real(self, key: str = "n") -> float:
         word = self.word()
         try:
-            return float(word)
+            return float(word.replace("_", " "))  # Python reads 1_0 as 10
         except ValueError:
             raise self.error(f"{word[:20]!r} stands where a number such as 1.5 belongs") from None
 

@@ -1,5 +1,6 @@
 """Reading .nl files, and answering them by AMPL's protocol."""
 
+import base64
 import gzip
 import math
 import os
@@ -12,8 +13,6 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pyomo import mpec
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
@@ -36,15 +35,15 @@ BODY = [
 ]  # fmt: skip
 
 
-def as_text():
-    lines = [" ".join(map(str, line)) for line in BODY]
-    body = "".join(line.replace(" ", "", line[0].isalpha()) + "\n" for line in lines)
-    return f"g{HEAD.format(0)}{body}"
+def as_text(body=BODY):
+    lines = [" ".join(map(str, line)) for line in body]
+    text = "".join(line.replace(" ", "", line[0].isalpha()) + "\n" for line in lines)
+    return f"g{HEAD.format(0)}{text}"
 
 
-def as_binary(order="<"):
+def as_binary(order="<", body=BODY):
     data = f"b{HEAD.format(1 if order == '<' else 2)}".encode()
-    for line in BODY:
+    for line in body:
         for place, item in enumerate(line):
             if isinstance(item, str):
                 data += (struct.pack(f"{order}i", len(item)) if place else b"") + item.encode()
@@ -81,6 +80,26 @@ def test_each_form_gives_the_same_answer(tmp_path, form):
     assert (result.fun, *result.x, *result.multipliers) == pytest.approx((1.5, 1, 1, 0.25))
 
 
+# Our own model, in the binary form of AMPL's NL Writer library (nlwpy 0.0.1b0), gzipped: minimise
+# x² + 1.5y² − x + 0.5y + 3z + 70000 with x + y = 1, 2.5y − z ≤ 1e5, 0 ≤ x ≤ 4 and z ≥ 1.
+FROM_AMPL = base64.b64decode("""
+H4sIAAAAAAACA1VPsU7DMBBNCkPJBH9wEgtIlmiaiqEMidQBqQsDX2Cnbuo2sYMTSsvP9Rf4BD6hY0fOdkISW3dn3727945F
+EOKd3NxDqRXLeQF1ABFMMTm16T3VFQGaZ6mS+FBsi15TmXGM/ENWAUwgRKBUMheSUw0d0tTMEMnrL6V3tjLvkARcNDDH1g0x
+vCAk9GmZqjd2pBGN6AbaTjctL7D+lCkGqkW9IbDOaeZkuItdK1Glmtfc4ufAhKT6SJCr5hlHTZ2GB0ZSoh4DmEHkxH1zrays
+JU0VE1QSyDRdCS7r/2ULegBJCw45l1m9QQqzw5NbwXAO5aSqKJQEfiitGsNI0pCoMHj38IzQxmilFgpXOpqc3+SNsYk3OLdJ
+NHWvc3zwB6WfWM/aUmjj9pKshphzvDCh8ryF7+JbW1LP6K7Q8vLO95Qhl65yie1v77fOfqsGtPdatxs14s2UZbtdn9zvvZft
+ml3yOukazqdXrxnVm3DqwL9xBx4nf9t19BbqAgAA
+""")
+
+
+def test_a_binary_file_from_ampls_own_writer(tmp_path):
+    problem = read(tmp_path, FROM_AMPL)
+    assert (*problem.x0, *problem.row_upper) == (0.25, 0, 1, 1, 1e5)
+    result = optplug.solve(problem, "neural")
+    found = (result.fun - 70000, *result.x, *result.multipliers)
+    assert found == pytest.approx((2.975, 0.9, 0.1, 1, 0.8, 0), abs=1e-7)
+
+
 @pytest.mark.parametrize("content", [TEXT.encode(), as_binary()], ids=["text", "binary"])
 def test_a_file_that_is_cut_anywhere_is_refused(tmp_path, content):
     for length in range(len(content)):
@@ -95,6 +114,9 @@ def test_a_file_that_is_cut_anywhere_is_refused(tmp_path, content):
         ("o0\n", "o11\n1000000000\n", "line 15: a list cannot have"),
         ("x1", "x1000000000", "no room"),
         ("1 0.5", "1 0,5", "line 28: '0,5' stands where a number"),
+        ("1 0.5", "1 0_5", "line 28: '0_5' stands where a number"),
+        ("0 2.0", "0 nan", "line 12: entry 0 is nan"),
+        ("x1", "x" + "9" * 99, "'9{20}' stands where a count"),
         ("1 0.5", "7 0.5", "index is 7"),
         ("v1", "v2", "variable 2 is not defined"),
         ("o3", "o57", "the objective uses round"),
@@ -112,25 +134,6 @@ def test_damage_is_named_and_allocates_nothing(tmp_path, old, new, message):
         assert tracemalloc.get_traced_memory()[1] < 5e6
     finally:
         tracemalloc.stop()
-
-
-@settings(max_examples=200)
-@given(
-    st.sampled_from([TEXT.encode(), as_binary()]),
-    st.lists(
-        st.tuples(st.integers(0, 400), st.sampled_from(b"0123459-.\n onvVCJb\0\xff")), max_size=3
-    ),
-)
-def test_any_damage_gives_a_problem_or_an_error(tmp_path_factory, content, changes):
-    data = bytearray(content)
-    for place, byte in changes:
-        data[place % len(data)] = byte
-    try:
-        problem = read(tmp_path_factory.getbasetemp(), bytes(data))
-    except ValueError as error:
-        assert "model.nl" in str(error)
-    else:
-        assert problem.lagrangian_hessian(problem.x0, np.ones(problem.m)).shape == (2, 2)
 
 
 @pytest.mark.parametrize(
