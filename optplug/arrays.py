@@ -96,7 +96,7 @@ def limit_vector(values: Any, size: int, absent: float, what: str) -> Vector:
 def check_limits(lower: Vector, upper: Vector, kind: str, names: Any) -> None:
     """Refuse limits that no number can meet, naming the first variable or row that has them."""
     sound = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
-    if not sound.all():
+    if np.count_nonzero(sound) < sound.size:
         i = int(np.argmin(sound))
         name = f"{kind} {i}" if names is None else f"{kind} {names[i]}"
         raise ValueError(

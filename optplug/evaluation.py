@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from typing import TYPE_CHECKING, Any
@@ -10,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from optplug.arrays import EPS, EPS32, Matrix, Vector, real_array, real_matrix, real_vector
-from optplug.numerics.differences import Differences
 from optplug.options import Options
 from optplug.result import Status
 from optplug.workers import Workers
 
 if TYPE_CHECKING:
+    from optplug.numerics.differences import Differences
     from optplug.problem import Problem
 
 _DEFAULTS = Options()
@@ -55,7 +56,7 @@ class Point:
     def g(self) -> Vector:
         """The objective's gradient."""
         if self._g is None:
-            self._g = self._evaluator.gradient(self)
+            return self._evaluator.fill_gradient(self)
         return self._g
 
     @property
@@ -88,7 +89,8 @@ class Point:
 
 
 def _excess(values: Vector, lower: Vector, upper: Vector) -> float:
-    return float(np.maximum(lower - values, values - upper).max(initial=0.0))
+    excess = np.maximum(lower - values, values - upper)
+    return max(excess.item(excess.argmax()), 0.0)
 
 
 class Evaluator:
@@ -111,26 +113,49 @@ class Evaluator:
         self.workers: Workers | None = None
         if options.workers is not None:
             self.workers = Workers(self.objective.value, options.workers)
-        self.differences = self.row_differences = None
-        if self.objective.gradient is None:
-            self.differences = Differences(problem, options)
-        if problem.nonlinear is not None and problem.nonlinear.jacobian is None:
-            self.row_differences = Differences(problem, options)
-        self.differenced = self.differences is not None or self.row_differences is not None
+        rows = problem.nonlinear
+        if self.objective.gradient is not None:
+            self.differences = None
+        if rows is None or rows.jacobian is not None:
+            self.row_differences = None
+        self.differenced = self.objective.gradient is None or bool(rows and rows.jacobian is None)
+
+    @functools.cached_property
+    def differences(self) -> Differences | None:
+        """The objective's differences; None if it has a gradient."""
+        return self._new_differences()
+
+    @functools.cached_property
+    def row_differences(self) -> Differences | None:
+        """The nonlinear rows' differences; None if they need none."""
+        return self._new_differences()
+
+    def _new_differences(self) -> Differences:
+        from optplug.numerics.differences import Differences  # it loads numba
+
+        return Differences(self.problem, self.options)
 
     def point(self, x: Vector, f: float | None) -> Point:
-        """Return the last point if `x` is the same place, else a new one."""
-        last, n = self.last, self.problem.n
+        """Return the last point if `x` is the same place, else a new one with a copy of `x`."""
+        n = self.problem.n
         if type(x) is not np.ndarray or x.dtype is not _FLOAT64 or x.shape != (n,):
             x = real_vector(x, n, "the point to evaluate")
-        if last is not None and (x is last.x or _same(x, last.x)):
-            if last._f is None:
-                last._f = f
-            return last
-        if x.flags.writeable or x.base is not None:
+        elif x.flags.writeable or x.base is not None:
             x = x.copy()
-            x.setflags(write=False)
-        self.last = point = Point(self, x, f)
+        point = self.adopt(x)
+        if point._f is None:
+            point._f = f
+        return point
+
+    def adopt(self, x: Vector) -> Point:
+        """Like `point`, for a vector that nobody else can change."""
+        last = self.last
+        if last is not None and (
+            x.tobytes() == last.x.tobytes() if x.size <= 256 else _same(x, last.x)
+        ):
+            return last
+        x.setflags(False)
+        self.last = point = Point(self, x, None)
         return point
 
     def spend(self, count: int) -> None:
@@ -156,7 +181,7 @@ class Evaluator:
         if f < self.lowest_value:
             self.lowest, self.lowest_value = point, f
         if self.objective.paired:
-            point._g = self._given_gradient(point.x)
+            self.fill_gradient(point, fetch=True)
         return f
 
     def _scalar(self, value: Any) -> float:
@@ -179,42 +204,53 @@ class Evaluator:
         if self.workers is not None:
             self.spend(count)
             return np.array([self._scalar(value) for value in self.workers.map(points)])
-        values, function = np.full(count, np.inf), self.objective.value
+        found, function = [], self.objective.value
+        unlimited = self.nfev + count <= self.maxfev and self.deadline == math.inf
         try:
-            for k, x in enumerate(points.copy()):
-                self.spend(1)
+            for x in points.copy():
+                if unlimited:
+                    self.nfev += 1
+                else:
+                    self.spend(1)
                 value = function(x)
-                values[k] = value if isinstance(value, float) else self._scalar(value)
+                found.append(value if isinstance(value, float) else self._scalar(value))
         except (BudgetSpent, KeyboardInterrupt):  # the caller will never see these values
+            values = np.array(found)
             if (values < self.lowest_value).any():
                 k = int(np.nanargmin(values))
                 self.lowest, self.lowest_value = self.point(points[k], values[k]), values[k]
             raise
-        return values
+        return np.array(found)
 
-    def gradient(self, point: Point) -> Vector:
-        """Return the gradient at `point`, as an array that nobody else can change."""
-        if self.objective.paired:
+    def fill_gradient(self, point: Point, fetch: bool = False) -> Vector:
+        """Find the gradient at `point`; `fetch` says that a paired objective has just been there."""
+        objective, x = self.objective, point.x
+        if objective.paired and not fetch:
             self.fill_value(point)
-            assert point._g is not None
-            return point._g
-        if self.differences is None:
-            return self._given_gradient(point.x)
+            return point.g
         self.njev += 1
-        g = self.differences.gradient(point.x, point.f)
-        g.setflags(write=False)
+        if objective.gradient is None:
+            assert self.differences is not None
+            g = self.differences.gradient(x, point.f)
+        else:
+            g = objective.gradient(x if fetch else x.copy())
+            usual = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == x.shape
+            g = g.copy() if usual else real_vector(g, x.size, "the gradient")
+        g.setflags(False)
+        point._g = g
         return g
 
-    def _given_gradient(self, x: Vector) -> Vector:
-        assert self.objective.gradient is not None
-        self.njev += 1
-        g = self.objective.gradient(x if self.objective.paired else x.copy())
-        if type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == x.shape:
-            g = g.copy()
-        else:
-            g = real_vector(g, x.size, "the gradient")
-        g.setflags(write=False)
-        return g
+    def gradients(self, points: Vector) -> Vector:
+        """Return the user's gradient at each row of `points`, which it may overwrite."""
+        found, function = np.empty(points.shape), self.objective.gradient
+        if self.objective.paired or function is None:
+            return np.array([self.point(x, None).g for x in points])
+        for k, x in enumerate(points):
+            self.njev += 1
+            g = function(x)
+            usual = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == x.shape
+            found[k] = g if usual else real_vector(g, x.size, "the gradient")
+        return found
 
     def rows(self, x: Vector) -> Vector:
         """Return the values of all rows."""
@@ -222,7 +258,7 @@ class Evaluator:
         values = np.empty(0) if linear is None else linear.A @ x
         if nonlinear is not None:
             values = np.concatenate([values, self._nonlinear_rows(x)])
-        values.setflags(write=False)
+        values.setflags(False)
         return values
 
     def _nonlinear_rows(self, x: Vector) -> Vector:
@@ -272,9 +308,7 @@ _DENSE_ROWS = 200
 
 
 def _same(a: Vector, b: Vector) -> bool:
-    if a.size <= 256:
-        return a.tobytes() == b.tobytes()
-    return a[0] == b[0] and a[-1] == b[-1] and np.array_equal(a, b)
+    return a is b or (a[0] == b[0] and a[-1] == b[-1] and np.array_equal(a, b))
 
 
 def _stack(top: Matrix, bottom: Matrix) -> Matrix:

@@ -11,10 +11,8 @@ from typing import Any
 from optplug.arrays import Vector
 from optplug.evaluation import Point
 from optplug.options import Options
-from optplug.problem import Problem
+from optplug.problem import FEATURES, Problem
 from optplug.result import Status
-
-FEATURES = frozenset({"bounds", "fixed", "linear", "nonlinear", "integers"})
 
 
 class State:
@@ -123,7 +121,7 @@ class Method:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
             raise ValueError(f"method name {self.name!r} must be a lower-case Python identifier")
         handles = frozenset([self.handles] if isinstance(self.handles, str) else self.handles)
-        if unknown := handles - FEATURES:
+        if unknown := handles.difference(FEATURES):
             raise ValueError(f"{self.name} handles {sorted(unknown)}; use {sorted(FEATURES)}")
         if not (isinstance(self.options, type) and issubclass(self.options, Options)):
             raise TypeError(f"the options of {self.name} must be a subclass of optplug.Options")

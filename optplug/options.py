@@ -79,7 +79,8 @@ class Options:
 
                 message = f"Unknown solver options: {name}.{suggestion(name, specs)}"
                 warnings.warn(message, OptimizeWarning, stacklevel=_depth_of_caller())
-        return cls(**values)
+        shared: _Options | None = None if values else _shared_defaults(typing.cast(Any, cls))
+        return shared or cls(**values)
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,13 @@ def _depth_of_caller() -> int:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("optplug", "scipy.")):
         frame, depth = frame.f_back, depth + 1
     return depth
+
+
+@functools.cache
+def _shared_defaults(cls: Any) -> Any:
+    """Return one instance for all solves, unless a default is made afresh and so may be mutable."""
+    fresh = any(f.default_factory is not dataclasses.MISSING for f in dataclasses.fields(cls))
+    return None if fresh else cls()
 
 
 @functools.cache

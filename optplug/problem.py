@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +25,7 @@ from optplug.evaluation import Evaluator, Point
 from optplug.options import Options
 from optplug.parts import LinearRows, NonlinearRows, Objective, Quadratic, Scaling
 
+FEATURES = ("bounds", "fixed", "linear", "nonlinear", "integers")
 _ARGUMENTS = [
     "objective",
     "x0",
@@ -38,7 +41,7 @@ _ARGUMENTS = [
     "bound_multipliers",
     "scaling",
 ]
-_NO_ROWS = np.empty(0)
+_NONE = np.empty(0)
 
 
 class Problem:
@@ -113,12 +116,14 @@ class Problem:
             self.lower = limit_vector(lower, self.n, -np.inf, "the lower bound")
             self.upper = limit_vector(upper, self.n, np.inf, "the upper bound")
             check_limits(self.lower, self.upper, "variable", self.names)
-            self.bounded = bool((self.lower > -np.inf).any() or (self.upper < np.inf).any())
+            self.bounded = bool(np.count_nonzero((self.lower > -np.inf) | (self.upper < np.inf)))
+        #: The bounds for a compiled kernel: two plain arrays, which are empty if there are none.
+        self._box = (self.lower, self.upper) if self.bounded else (_NONE, _NONE)
         if self.bounded:
             self.x0 = self.project(self.x0)
         else:  # views of one number, so that a large free problem stores no bounds
             self.lower, self.upper = _constant(-np.inf, self.n), _constant(np.inf, self.n)
-        self.x0.flags.writeable = False
+        self.x0.setflags(False)
 
     def _set_rows(self, linear: LinearRows | None, nonlinear: NonlinearRows | None) -> None:
         if linear is not None and linear.A.shape[1] != self.n:
@@ -126,8 +131,8 @@ class Problem:
         self.linear = linear if linear is not None and linear.lower.size else None
         self.nonlinear = nonlinear if nonlinear is not None and nonlinear.lower.size else None
         blocks = [rows for rows in (self.linear, self.nonlinear) if rows is not None]
-        self.row_lower = np.concatenate([rows.lower for rows in blocks]) if blocks else _NO_ROWS
-        self.row_upper = np.concatenate([rows.upper for rows in blocks]) if blocks else _NO_ROWS
+        self.row_lower = np.concatenate([rows.lower for rows in blocks]) if blocks else _NONE
+        self.row_upper = np.concatenate([rows.upper for rows in blocks]) if blocks else _NONE
         self.m: int = self.row_lower.size
 
     def __repr__(self) -> str:
@@ -136,14 +141,14 @@ class Problem:
     @property
     def features(self) -> frozenset[str]:
         """Which of "bounds", "fixed", "linear", "nonlinear" and "integers" a method must handle."""
-        present = {
-            "bounds": self.bounded,
-            "fixed": self.bounded and (self.lower == self.upper).any(),
-            "linear": self.linear is not None,
-            "nonlinear": self.nonlinear is not None,
-            "integers": self.integer is not None,
-        }
-        return frozenset(feature for feature, found in present.items() if found)
+        present = (
+            self.bounded,
+            self.bounded and np.count_nonzero(self.lower == self.upper),
+            self.linear is not None,
+            self.nonlinear is not None,
+            self.integer is not None,
+        )
+        return frozenset(itertools.compress(FEATURES, present))
 
     def variable_name(self, i: int | np.integer[Any]) -> str:
         """Return what the user calls variable `i`."""
@@ -271,7 +276,9 @@ class Problem:
 
 
 def _checked_start(x0: Any) -> Vector:
-    x = np.atleast_1d(real_array(x0, "x0"))
+    x = real_array(x0, "x0")
+    if not x.ndim:
+        x = x.reshape(1).copy()
     if x.ndim != 1:
         raise ValueError(f"x0 has shape {x.shape}; it must have one dimension: pass x0.ravel()")
     if not largest(x) < np.inf:
@@ -280,6 +287,7 @@ def _checked_start(x0: Any) -> Vector:
     return x
 
 
+@functools.lru_cache(maxsize=64)
 def _constant(value: float, size: int) -> Vector:
     view = np.ndarray((size,), np.float64, np.array([value]), strides=(0,))
     view.flags.writeable = False

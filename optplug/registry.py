@@ -151,7 +151,7 @@ def get_method(method: str | Method | Any) -> Method:
     name = method if isinstance(method, str) else getattr(method, "optplug_name", None)
     if name is None:
         raise TypeError(f"the method must be a name such as 'mscg', not {method!r}")
-    found = registry.find(name.lower().replace("-", "_"))
+    found = registry.methods.get(name) or registry.find(name.lower().replace("-", "_"))
     if found is None:
         known = sorted(registry.methods)
         raise ValueError(

@@ -56,7 +56,9 @@ def minimize(
         With constraints, `multipliers` has one entry for each of their rows, in the order given.
     """
     chosen = optplug.get_method("auto" if method is None else method)
-    settings = _translate({"tol": tol, **(options or {})}, chosen)
+    settings = _translate(dict(options), chosen) if options else {}
+    if tol is not None:
+        settings.setdefault("tol", tol)
     if isinstance(jac, str):
         settings.setdefault("differences", jac)
     args = args if isinstance(args, tuple) else (args,)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optplug.arrays import EPS, EPS32, Index, Vector, largest, limit_vector
+from optplug.numerics import stencils
+from optplug.numerics.stencils import CEILING, FLOOR, SHORTENED
 from optplug.options import Options
 
 if TYPE_CHECKING:
@@ -16,14 +19,17 @@ if TYPE_CHECKING:
 __all__ = ["differentiate"]
 
 _ORDERS = {"auto": 2, "2-point": 1, "3-point": 2, "5-point": 4, "cs": 2}
+#: The power of the precision that balances rounding against truncation. The five-point rule keeps
+#: nearly the central step, whose length was tested.
+_POWERS = {1: 1 / 2, 2: 1 / 3, 4: 0.3}
 #: Forward differences mislead once steps are this small beside the variables.
 _CLOSE = 1e-3
-#: A change of f below this many units of rounding tells too little about the slope.
-_RESOLVED = 1e3
 #: Rounds in which one gradient may lengthen or shorten its steps.
 _ROUNDS = 7
 #: Points are built in blocks of at most this many numbers.
 _BLOCK = 1 << 20
+#: The shortest step, as a share of the variable.
+_LEAST = 16 * EPS
 
 Batch = Callable[[Vector], Vector]
 
@@ -34,18 +40,6 @@ def differentiate(
     """Return the Jacobian of a vector `function`, by central differences in `problem`'s bounds."""
     differences = Differences(problem, Options(differences="3-point"))
     return lambda x: differences.jacobian(function, x, function(x.copy()))
-
-
-class _Sample(NamedTuple):
-    """The changes of f at a few offsets (rows) along each of some variables (columns)."""
-
-    offsets: Vector
-    changes: Vector
-
-    def bend(self, i: int, j: int) -> Vector:
-        """Return the second derivative of the parabola through the centre and two offsets."""
-        a, b = self.offsets[i], self.offsets[j]
-        return 2 * (self.changes[i] / a - self.changes[j] / b) / (a - b)
 
 
 class Differences:
@@ -67,14 +61,17 @@ class Differences:
         self.given = self.absolute is not None or self.relative is not None
         self.hurried = self.automatic
         self.previous: Vector | None = None
+        self.ranges = np.empty((3, problem.n))
         self._forget_lengths()
         self.largest = self.noisy_size = 0.0
-        self.movable = np.flatnonzero(problem.lower < problem.upper)
+        self.movable = np.arange(problem.n)
+        if problem.bounded:
+            self.movable = self.movable[problem.lower < problem.upper]
 
     def _forget_lengths(self) -> None:
         x0 = self.problem.x0
-        self.floor = np.where(x0 == 0, 1.0, np.minimum(np.abs(x0), 1.0))
-        self.ceiling = np.full(x0.size, np.inf)
+        self.ranges[FLOOR] = np.minimum(np.abs(x0), 1.0) + (x0 == 0)
+        self.ranges[CEILING] = np.inf
         #: The largest |f| whose rounding has made a step longer.
         self.lengthened_at = 0.0
 
@@ -89,10 +86,10 @@ class Differences:
     def allow_for(self, noise: float, f: float) -> bool:
         """Choose the lengths again if measured rounding errors far exceed those assumed."""
         size = noise / self.problem.precision
-        if self.given or size <= 1e3 * self._size(f) or self.ceiling.min() == np.inf:
+        if self.given or size <= 1e3 * self._size(f) or self.ranges[CEILING].min() == np.inf:
             return False
         self.noisy_size = size
-        self.ceiling.fill(np.inf)
+        self.ranges[CEILING] = np.inf
         return True
 
     def _size(self, f: float) -> float:
@@ -101,22 +98,23 @@ class Differences:
 
     def lengths(self, x: Vector) -> Vector:
         """Return the distance over which the function is thought to vary, for each variable."""
-        return np.minimum(np.maximum(np.abs(x), self.floor), self.ceiling)
+        found = np.empty(x.size)
+        stencils.lengths(_shared(x), self.ranges, 1.0, 0.0, found)
+        return found
 
     def steps(self, x: Vector, order: int) -> Vector:
         """Return the step that balances rounding against truncation."""
         if self.absolute is not None:
-            h = self.absolute
-        elif self.relative is not None:
-            h = self.relative * np.where(x == 0, 1.0, np.abs(x))
-        else:  # the five-point rule keeps nearly the central step, whose length was tested
-            power = {1: 1 / 2, 2: 1 / 3, 4: 0.3}[order]
-            h = self.problem.precision**power * self.lengths(x)
-        return np.maximum(h, 16 * EPS * np.abs(x))
+            return np.maximum(self.absolute, _LEAST * np.abs(x))
+        if self.relative is not None:
+            return np.maximum(self.relative, _LEAST) * np.where(x == 0, 1.0, np.abs(x))
+        h, share = np.empty(x.size), self.problem.precision ** _POWERS[order]
+        stencils.lengths(_shared(x), self.ranges, share, _LEAST, h)
+        return h
 
     def gradient(self, x: Vector, f: float, order: int | None = None) -> Vector:
         """Return the objective's gradient at `x`, where its value is `f`."""
-        if not np.isfinite(f):
+        if not math.isfinite(f):
             return np.full(x.size, np.nan)
         if self.complex:
             return self._complex_step(x)
@@ -125,43 +123,44 @@ class Differences:
             self._forget_lengths()
             order = max(order, 2)
         self.largest = max(self.largest, abs(f))
-        g, todo = np.zeros(x.size), self.movable
-        shortened = np.zeros(x.size, dtype=bool)
-        for _ in range(_ROUNDS if todo.size else 0):
-            h, precision = self.steps(x, order)[todo], self.problem.precision
-            offsets, values = self._sample(self.problem.values, x, todo, h, order)
-            with np.errstate(all="ignore"):
-                changes = values - f
-                g[todo] = slopes = _slopes(offsets, changes)
-                if order == 1:
-                    order, todo = 2, todo[~np.isfinite(slopes) | (slopes == 0)]
-                elif self.given:
-                    break
-                elif self._precision_of(values, f) == precision:
-                    todo = self._adapt(x, f, todo, _Sample(offsets, changes), shortened)
+        g, todo, problem = np.zeros(x.size), self.movable, self.problem
+        self.ranges[SHORTENED] = 0.0
+        for _ in range(_ROUNDS):
             if not todo.size:
                 break
+            precision = problem.precision
+            offsets, values = self._sample(problem.values, x, todo, self.steps(x, order), order)
+            changes = values - f
+            unclear = stencils.slopes(offsets, changes, todo, g[:, None])
+            if order == 1 and unclear:
+                order, todo = 2, todo[~np.isfinite(g[todo]) | (g[todo] == 0)]
+            elif order == 1 or self.given:
+                break
+            elif self._precision_of(values, f) == precision:
+                todo = self._adapt(x, f, todo, offsets, changes)
         return g
 
     def secants(self, x: Vector, f: float, h: Vector) -> Vector:
         """Return the slopes over the steps `h`, which are taken as they are."""
-        g, todo = np.zeros(x.size), self.movable
-        offsets, values = self._sample(self.problem.values, x, todo, h[todo], 1)
-        with np.errstate(all="ignore"):
-            g[todo] = (values[0] - f) / offsets[0]
+        g = np.zeros(x.size)
+        if self.movable.size:
+            offsets, values = self._sample(self.problem.values, x, self.movable, h, 1)
+            f = f if math.isfinite(f) else math.nan
+            stencils.slopes(offsets, values - f, self.movable, g[:, None])
         return g
 
     def jacobian(self, function: Callable[[Vector], Vector], x: Vector, c: Vector) -> Vector:
         """Return the dense Jacobian of `function` at `x`, where its value is `c`."""
-        J, todo, order = np.zeros((c.size, x.size)), self.movable, self._order_at(x)
-        if todo.size:
-            h = self.steps(x, order)[todo]
-            offsets, values = self._sample(
-                lambda points: np.array([function(p) for p in points]), x, todo, h, order
-            )
-            with np.errstate(all="ignore"):
-                J[:, todo] = _slopes(offsets[:, :, None], values - c).T
-        return J
+        columns, order = np.zeros((x.size, c.size)), self._order_at(x)
+
+        def batch(points: Vector) -> Vector:
+            return np.array([function(point) for point in points], dtype=float)
+
+        if self.movable.size and c.size:
+            offsets, values = self._sample(batch, x, self.movable, self.steps(x, order), order)
+            changes = values - np.where(np.isfinite(c), c, np.nan)
+            stencils.slopes(offsets, changes, self.movable, columns)
+        return columns.T.copy()
 
     def _order_at(self, x: Vector) -> int:
         if not self.hurried:
@@ -175,61 +174,38 @@ class Differences:
     def _sample(
         self, function: Batch, x: Vector, todo: Index, h: Vector, order: int
     ) -> tuple[Vector, Vector]:
-        """Evaluate `order` points along each variable in `todo`; return offsets and values."""
-        at = x[todo]
-        places = at + _CENTRAL[order] * h
-        if self.problem.bounded:
-            lower, upper = self.problem.lower[todo], self.problem.upper[todo]
-            cramped = ((places < lower) | (places > upper)).any(axis=0)
-            if cramped.any():  # step to one side, the roomier one, and no further than it allows
-                side = np.where(upper - at >= at - lower, upper - at, lower - at)
-                stride = np.sign(side) * np.minimum(h, np.abs(side) / order)
-                inward = at + np.arange(1, order + 1)[:, None] * stride
-                places = np.where(cramped, np.clip(inward, lower, upper), places)
-        values, size = [], max(1, _BLOCK // (order * x.size))
-        for k in range(0, todo.size, size):
-            columns = todo[k : k + size]
-            points = np.empty((order, columns.size, x.size))
-            points[:] = x
-            points[:, np.arange(columns.size), columns] = places[:, k : k + size]
-            found = function(points.reshape(-1, x.size))
-            values.append(found.reshape(order, columns.size, *found.shape[1:]))
-        return places - at, np.concatenate(values, axis=1) if values else places
+        """Evaluate `order` points along each variable in `todo`.
+
+        Returns their offsets, by point and variable, and their values, by those and by function.
+        """
+        most = max(1, _BLOCK // (order * x.size))
+        if todo.size > most:
+            blocks = np.split(todo, range(most, todo.size, most))
+            parts = [self._sample(function, x, block, h, order) for block in blocks]
+            return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+        offsets, points = np.empty((order, todo.size)), np.empty((order * todo.size, x.size))
+        stencils.place(_shared(x), todo, h, self.problem._box, offsets, points)
+        return offsets, function(points).reshape(order, todo.size, -1)
 
     def _precision_of(self, values: Vector, f: float) -> float:
         """Lower the precision if values that vary are all float32 numbers, whatever their type."""
         evaluator = self.problem._evaluator.root
-        if self.largest == abs(f) and evaluator.precision == EPS and (values != f).any():
-            bits = np.bitwise_or.reduce(np.append(values, f).view(np.int64))
-            if bits & _LAST_OF_FLOAT32 and not bits & _BEYOND_FLOAT32:
-                evaluator.precision = EPS32
+        if self.largest == abs(f) and evaluator.precision == EPS:
+            bits = int(np.bitwise_or.reduce(values.view(np.int64), axis=None))
+            if not bits & _BEYOND_FLOAT32 and (values != f).any():
+                bits |= int(np.float64(f).view(np.int64))
+                if bits & _LAST_OF_FLOAT32 and not bits & _BEYOND_FLOAT32:
+                    evaluator.precision = EPS32
         return evaluator.precision
 
-    def _adapt(self, x: Vector, f: float, todo: Index, sample: _Sample, shortened: Index) -> Index:
+    def _adapt(self, x: Vector, f: float, todo: Index, offsets: Vector, changes: Vector) -> Index:
         """Change the lengths that proved far too long or too short; return those variables."""
-        precision, length, place = self.problem.precision, self.lengths(x)[todo], np.abs(x[todo])
-        size = self._size(f)
-        change, bend = np.abs(sample.changes).max(axis=0), sample.bend(0, 1)
-        natural = np.sqrt(size / np.abs(bend))  # the distance at which f would double
-        too_long = ~(change < np.inf) | ((natural < 1e-3 * length) & (size > 0))
-        if (
-            len(sample.offsets) == 4
-        ):  # a length that was a mere guess must also look like a parabola
-            uneven = np.abs(bend - sample.bend(2, 3)) * sample.offsets[2] ** 2 > 0.1 * change
-            too_long |= uneven & (length > 100 * place) & (change > precision**0.5 * size)
-        too_long &= length > 1e-7 * place
-        too_short = change <= min(_RESOLVED, precision**-0.2) * precision * abs(f)
-        if not (too_long.any() or too_short.any()):
-            return todo[:0]
-        shortened[todo[too_long]] = True
-        too_short &= ~shortened[todo] & (length < 1e10 * np.maximum(place, 1.0))
-        shorter = np.clip(np.nan_to_num(30 * natural), 1e-3 * length, 0.03 * length)
-        self.ceiling[todo[too_long]] = shorter[too_long]
-        longer = np.maximum(100 * length, np.where(change == 0, np.cbrt(length), 0.0))
-        self.floor[todo[too_short]] = longer[too_short]
-        self.ceiling[todo[too_short]] = np.inf
-        self.lengthened_at = max(self.lengthened_at, abs(f) * too_short.any())
-        return todo[too_long | too_short]
+        again, rounding = np.empty_like(todo), (self.problem.precision, abs(f), self._size(f))
+        count, grew = stencils.adapt(
+            _shared(x), todo, offsets, changes, rounding, self.ranges, again
+        )
+        self.lengthened_at = max(self.lengthened_at, abs(f) * grew)
+        return again[:count]
 
     def _complex_step(self, x: Vector) -> Vector:
         g, function = np.zeros(x.size), self.problem.objective.value
@@ -245,34 +221,18 @@ class Differences:
         return g
 
 
-_CENTRAL = {
-    1: np.array([[1.0]]),
-    2: np.array([[1.0], [-1.0]]),
-    4: np.array([[1.0], [-1.0], [2.0], [-2.0]]),
-}
 #: The bits of a float64's fraction that a float32 lacks.
 _BEYOND_FLOAT32 = (1 << 29) - 1
 #: The last twelve that it has. Round numbers such as 1 or 0.5 use none of them, and prove nothing.
 _LAST_OF_FLOAT32 = ((1 << 12) - 1) << 29
 
 
-def _slopes(offsets: Vector, changes: Vector) -> Vector:
-    """Return the slope at 0 of the polynomial through (0, 0) and each (offset, change).
-
-    That is Neville's extrapolation of the secant slopes to an offset of zero.
-    """
-    table = list(changes / offsets)
-    for level in range(1, len(offsets)):
-        table = [
-            (offsets[k + level] * table[k] - offsets[k] * table[k + 1])
-            / (offsets[k + level] - offsets[k])
-            for k in range(len(table) - 1)
-        ]
-    slopes: Vector = table[0]
-    if len(offsets) > 1 and not np.isfinite(slopes).all():  # undefined on one side: use the other
-        first, second = changes[:2] / offsets[:2]
-        slopes = np.where(np.isfinite(slopes), slopes, np.where(np.isfinite(first), first, second))
-    return slopes
+def _shared(x: Vector) -> Vector:
+    """Return `x` read-only, as a point's is, so that each kernel compiles once."""
+    if x.flags.writeable:
+        x = x.copy()
+        x.setflags(False)
+    return x
 
 
 def _steps(values: Any, n: int, name: str) -> Vector | None:

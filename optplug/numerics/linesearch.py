@@ -49,35 +49,46 @@ _End = tuple[float, float, float]
 
 
 def wolfe_search(
-    problem: Problem, start: Trial, d: Vector, alpha: float, curvature: float = 0.9
+    problem: Problem, start: Point, d: Vector, slope: float, alpha: float, curvature: float = 0.9
 ) -> Trial | None:
-    """Search from `start` along the descent direction `d`, trying the step `alpha` first.
+    """Search from `start` along `d`, whose `slope` is negative, trying the step `alpha` first.
 
     Returns a step whose slope has flattened to `curvature` times the first, failing that the
     lowest one found, or None if none was lower. A step into NaN or infinity is shortened.
     """
-    f0, slope0 = start.point.f, start.slope
-    noise = problem.precision * abs(f0)
+    f0, slope0, evaluator = start.f, slope, problem._evaluator
+    noise = evaluator.root.precision * abs(f0)
     ceiling = f0 + min(SLACK * noise, 1e-5 * abs(f0))
     steepest, overshot = curvature * slope0, -min(curvature, 1 - 2 * APPROXIMATE) * slope0
     low = before = (0.0, f0, slope0)
     high, best, lowest = None, None, f0
     widths = [math.inf, math.inf]
     for _ in range(TRIALS):
-        trial, f, linear = _try(problem, start, d, alpha, ceiling)
-        slope = trial.slope
+        x, path, linear, bent = np.empty(d.size), d, alpha * slope0, False
+        if problem.bounded:
+            path = np.empty(d.size)
+            linear, bent = _bend(start.x, start.g, d, alpha, problem.lower, problem.upper, x, path)
+        else:
+            _advance(start.x, d, alpha, x)
+        point = evaluator.adopt(x)
+        f, slope = point.f, math.nan
+        # A differenced gradient costs n values, which a step that is far too long does not merit.
+        if f <= ceiling or (f < math.inf and not problem.differenced):
+            slope = ddot(point.g, path)
+            slope += 0 * slope  # infinity becomes NaN
+        trial = Trial(alpha, point, slope, bent)
         if f == -math.inf:
             return trial
         if slope >= steepest and linear < 0:
             if slope <= overshot and f <= ceiling:
                 return trial
             # The plain Wolfe test will do where an exact step is not needed, or not to be had.
-            lenient = trial.bent or (high is not None and curvature > 0.5)
+            lenient = bent or (high is not None and curvature > 0.5)
             if lenient and f < f0 and f <= f0 + DECREASE * linear:
                 return trial
         if f < lowest and math.isfinite(slope):
             best, lowest = trial, f
-        del trial
+        del trial, point, x, path  # at large n, the next trial needs the room
         if high is not None and f < math.inf and (f, slope) in (low[1:], high[1:]):
             break  # x has stopped changing
         if slope < 0 and f <= ceiling:
@@ -93,27 +104,6 @@ def wolfe_search(
         slow = widths[-1] > SHRINK * widths[-3]
         alpha = 0.5 * (low[0] + high[0]) if slow else _interpolate(low, high, noise)
     return best
-
-
-def _try(
-    problem: Problem, start: Trial, d: Vector, alpha: float, ceiling: float
-) -> tuple[Trial, float, float]:
-    """Return the trial at `alpha`, its value, and the change that the first gradient predicts."""
-    origin = start.point
-    x = np.empty(d.size)
-    _advance(origin.x, d, alpha, x)
-    linear, bent = alpha * start.slope, False
-    if problem.bounded:
-        d = d.copy()
-        linear, bent = _bend(x, d, origin.x, origin.g, problem.lower, problem.upper)
-    x.setflags(write=False)  # so that the problem need not copy it
-    point = problem.point(x)
-    f = point.f
-    # A differenced gradient costs n values, which a step that is far too long does not merit.
-    if not f < math.inf or (f > ceiling and problem.differenced):
-        return Trial(alpha, point, math.nan, bent), f, linear
-    slope = ddot(point.g, d)
-    return Trial(alpha, point, slope if math.isfinite(slope) else math.nan, bent), f, linear
 
 
 def _extrapolate(before: _End, low: _End) -> float:
@@ -154,22 +144,29 @@ def _cubic_minimum(a: float, b: float, rise: float) -> float:
     return (gamma - a + theta) / denominator if denominator else 0.5
 
 
-@kernel
+@kernel(bare=True)
 def _advance(x: Vector, d: Vector, alpha: float, moved: Vector) -> None:
     for i in range(x.size):
         moved[i] = x[i] + alpha * d[i]
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, bare=True)
 def _bend(
-    x: Vector, d: Vector, origin: Vector, g: Vector, lower: Vector, upper: Vector
+    x: Vector,
+    g: Vector,
+    d: Vector,
+    alpha: float,
+    lower: Vector,
+    upper: Vector,
+    moved: Vector,
+    path: Vector,
 ) -> tuple[float, bool]:
-    """Clip `x`, and zero `d` where it was clipped; return gᵀ(x − origin) and whether it was."""
+    """Find the clipped point and the path's direction there; return gᵀs and whether it bent."""
     linear, clipped = 0.0, 0
     for i in range(x.size):
-        inside = min(max(x[i], lower[i]), upper[i])
-        if inside != x[i]:
-            x[i], d[i] = inside, 0.0
-            clipped += 1
-        linear += g[i] * (inside - origin[i])
+        free = x[i] + alpha * d[i]
+        moved[i] = min(max(free, lower[i]), upper[i])
+        path[i] = d[i] if moved[i] == free else 0.0
+        clipped += moved[i] != free
+        linear += g[i] * (moved[i] - x[i])
     return linear, clipped > 0

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
 from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
+from optplug.numerics import kernel
 from optplug.problem import Problem
 
 #: Up to this many free variables, the whole Hessian is measured.
@@ -21,6 +23,11 @@ FLAT = 1e-13
 #: Probes move this share of a variable's size. A kink then shows as a step of about that length,
 #: which is far above the default tolerance.
 PROBE = 1e-5
+#: Truncation errors swamp the eigenvalues below this many times the probe's share of the largest.
+SOFT = 100
+
+
+_NONE = np.empty(0, dtype=int)
 
 
 @dataclass
@@ -28,11 +35,13 @@ class Model:
     """Newton's step, and the directions in which the model cannot be trusted to rise."""
 
     step: Vector
-    doubtful: list[Vector] = field(default_factory=list)
+    doubtful: Sequence[Vector]
     #: Variables whose slope hardly changes over their own size, so that size says nothing.
-    neglected: Index = field(default_factory=lambda: np.empty(0, dtype=int))
+    neglected: Index
     #: The directions of least curvature, where noise misleads the model most.
     softest: Sequence[Vector] = ()
+    #: The curvature along the free part of ``scale * scramble(n)``, if all of it was measured.
+    across: float = math.nan
 
 
 @dataclass
@@ -45,6 +54,8 @@ class Probe:
     base: Vector
     scale: Vector
     h: float
+    #: The gradient at each row of an array, where that beats a loop.
+    gradients: Callable[[Vector], Vector] | None = None
 
     def product(self, v: Vector) -> Vector:
         """Return the Hessian times `v`, stepping backwards in variables that are at a bound."""
@@ -64,44 +75,47 @@ class Probe:
 
     def model(self, g: Vector, free: Index) -> Model:
         """Return the model in the variables that are `free`, for the gradient `g`."""
-        index = np.flatnonzero(free)
+        index = free.nonzero()[0]
         if not index.size:
-            return Model(np.zeros(g.size))
+            return Model(np.zeros(g.size), (), _NONE)
         return self._dense(g, index) if index.size <= DENSE else self._krylov(g, free)
 
     def _dense(self, g: Vector, index: Index) -> Model:
+        """Measure the whole Hessian. If it is firmly positive, Newton's step is all it says."""
         x, k = self.x, index.size
-        offsets = self.h * self.scale[index]
-        if self.problem.bounded:
-            offsets[x[index] + offsets > self.problem.upper[index]] *= -1
-        points = np.repeat(x[None], k, axis=0)
-        points[np.arange(k), index] += offsets
-        gradients = np.array([self.gradient(point) for point in self.problem.project(points)])
+        offsets, points = self.h * self.scale, np.empty((k, x.size))
+        _spread(x, offsets, index, self.problem._box, points)
+        slopes = self.gradients(points) if self.gradients else [self.gradient(p) for p in points]
+        work, step, wave = np.empty((2, k, k + 1)), np.zeros(x.size), scramble(x.size)
+        measured = np.subtract(slopes, self.base), offsets, index
+        across = _newton(measured, g.copy(), wave, self.h, work, step)
+        if across > 0:
+            return Model(step, (), _NONE, (), across)
+        return self._spectral(work[0, :, :k], g, index)
+
+    def _spectral(self, H: Vector, g: Vector, index: Index) -> Model:
+        """Find the weak directions of `H`, which is first scaled to a unit diagonal."""
+        diagonal = np.abs(H.diagonal())
+        flat = diagonal == 0
+        unit = ~flat / np.sqrt(diagonal + flat)
         with np.errstate(all="ignore"):
-            H = (gradients - self.base)[:, index] / offsets[:, None]
-            H[~np.isfinite(H)] = 0.0
-            diagonal = np.abs(H.diagonal())
-            flat = diagonal == 0
-            unit = np.where(flat, 0.0, diagonal**-0.5)
-            H = unit[:, None] * (H + H.T) * (0.5 * unit)
-        values, vectors, _ = lapack.dsyev(H)
-        basis = np.zeros((k, x.size))
+            values, vectors, _ = lapack.dsyev(unit[:, None] * H * unit)
+        basis = np.zeros((index.size, g.size))
         basis[:, index] = vectors.T * unit
-        # Truncation errors of the order of h swamp small eigenvalues: measure those again.
-        soft = int(np.searchsorted(values, 100 * self.h * values[-1]))
-        if soft and not flat.all():
+        soft = int(values.searchsorted(SOFT * self.h * values.item(-1)))
+        if soft and not flat.all():  # measure those again
             products = np.array([self.product(v) for v in basis[:soft]])
             products[~np.isfinite(products)] = 0.0
             T, block = np.diag(values), products @ basis[:soft].T
             T[:soft, :soft] = 0.5 * (block + block.T)
             values, vectors, _ = lapack.dsyev(T)
-            basis = vectors.T @ basis
-        floor = FLAT * max(values[-1], 1.0)
-        step = -((basis @ g) / np.maximum(np.abs(values), floor)) @ basis
-        doubtful = [basis[k] for k, value in enumerate(values[:2]) if value < -floor]
+            basis = vectors.T.dot(basis)
+        floor = FLAT * max(values.item(-1), 1.0)
+        step = (basis.dot(g) / -np.maximum(np.abs(values), floor)).dot(basis)
+        doubtful = [basis[j] for j, value in enumerate(values.tolist()[:2]) if value < -floor]
         for i in index[flat]:
             step[i] = -np.sign(g[i]) * self.scale[i]
-            doubtful.append(np.where(np.arange(x.size) == i, 1.0, 0.0))
+            doubtful.append(np.where(np.arange(g.size) == i, 1.0, 0.0))
         neglected = index[np.abs(g[index]) > diagonal * self.scale[index]]
         return Model(step, doubtful, neglected, list(basis[: min(soft, 2)]))
 
@@ -135,6 +149,78 @@ class Probe:
         return Model(0 * step if stationary else step, doubtful, neglected)
 
 
+@kernel(bare=True)
+def _spread(
+    x: Vector, offsets: Vector, index: Index, box: tuple[Vector, Vector], points: Vector
+) -> None:
+    """Make row k of `points` the place `x` with variable ``index[k]`` moved by its offset.
+
+    An offset that would cross a bound is turned round; `_confine` has left room for that.
+    """
+    for k in range(index.size):
+        moved = index[k]
+        if box[1].size and x[moved] + offsets[moved] > box[1][moved]:
+            offsets[moved] = -offsets[moved]
+        for i in range(x.size):
+            points[k, i] = x[i] + offsets[i] if i == moved else x[i]
+
+
+@kernel(bare=True)
+def _confine(scale: Vector, lower: Vector, upper: Vector, h: float) -> None:
+    """Shorten `scale` so that a probe spans at most a quarter of the room between the bounds."""
+    for i in range(scale.size):
+        if 0 < 0.25 * (upper[i] - lower[i]) / h < scale[i]:
+            scale[i] = 0.25 * (upper[i] - lower[i]) / h
+
+
+@kernel(bare=True)
+def _newton(
+    measured: tuple[Vector, Vector, Index],
+    g: Vector,
+    wave: Vector,
+    h: float,
+    work: Vector,
+    step: Vector,
+) -> float:
+    """Put the symmetric Hessian H in ``work[0]``, and Newton's step in `step` if H is firm.
+
+    `measured` is the gradient's changes, each variable's offset, and the variables that moved.
+    H is firm if no variable is neglected, and ``H − τ diag(H)`` is positive for a τ that no soft
+    eigenvalue exceeds. Returns its curvature along ``scale * wave`` if so, and otherwise NaN.
+    """
+    (changes, offsets, index), H, A = measured, work[0], work[1]
+    k, along, widest = index.size, 0.0, 0.0
+    for a in range(k):
+        i = index[a]
+        for b in range(k):
+            j = index[b]
+            entry = 0.5 * changes[a, j] / offsets[i] + 0.5 * changes[b, i] / offsets[j]
+            H[a, b] = entry if abs(entry) < math.inf else 0.0
+            along += abs(offsets[i] / h) * wave[i] * entry * abs(offsets[j] / h) * wave[j]
+        H[a, k] = -g[i]
+        if not h * abs(g[i]) <= H[a, a] * abs(offsets[i]):
+            along = math.nan
+    for a in range(k):  # Gershgorin's bound on the eigenvalues, at a unit diagonal
+        total = 0.0
+        for b in range(k):
+            total += abs(H[a, b]) / math.sqrt(H[a, a]) / math.sqrt(H[b, b])
+        widest = widest if total <= widest else total
+    for shift in (SOFT * h * widest, 0.0):  # Gauss–Jordan elimination, to test and then to solve
+        for a in range(k):
+            for b in range(k + 1):
+                A[a, b] = H[a, b] * (1 - shift * (a == b))
+        for pivot in range(k):
+            if not A[pivot, pivot] > 0:
+                return math.nan
+            for a in range(k):
+                share = A[a, pivot] / A[pivot, pivot] * (a != pivot)
+                for b in range(pivot + 1, k + 1):
+                    A[a, b] -= share * A[pivot, b]
+    for a in range(k):
+        step[index[a]] = A[a, k] / A[a, a]
+    return along
+
+
 def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vector]:
     """Return a probe for variables of these sizes, and the most exact gradient there is."""
     x, differences = point.x, problem._evaluator.differences
@@ -143,7 +229,9 @@ def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vecto
         g = base = point.g
         # A size that is zero but for rounding is no guide to a probe's length.
         unit = min(largest(size) or 1.0, 1.0)
-        scale = np.where(size > 1e-12 * unit, size, 1e-2 * unit)
+        scale, gradients = size.copy(), problem._evaluator.gradients
+        if size.item(size.argmin()) <= 1e-12 * unit:
+            scale[size <= 1e-12 * unit] = 1e-2 * unit
 
         def gradient(x: Vector) -> Vector:
             return problem.point(x).g
@@ -151,15 +239,14 @@ def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vecto
     else:  # secants of one length have one bias, which cancels in their differences
         g, steps = differences.gradient(x, point.f, 4), differences.steps(x, 2)
         base, h = differences.secants(x, point.f, steps), max(h, 10 * PROBE)
-        scale = np.maximum(differences.lengths(x), steps / h)
+        scale, gradients = np.maximum(differences.lengths(x), steps / h), None
 
         def gradient(x: Vector) -> Vector:
             return differences.secants(x, problem.evaluate(x).f, steps)
 
     if problem.bounded:
-        width = problem.upper - problem.lower
-        scale = np.where(width > 0, np.minimum(scale, 0.25 * width / h), scale)
-    return Probe(problem, gradient, x, base, scale, h), g
+        _confine(scale, problem.lower, problem.upper, h)
+    return Probe(problem, gradient, x, base, scale, h, gradients), g
 
 
 def scramble(n: int) -> Vector:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,20 +14,13 @@ from optplug.options import Options
 from optplug.parts import Quadratic
 from optplug.problem import Problem
 from optplug.verify import kkt, poll
+from optplug.verify.curvature import DENSE
 from optplug.verify.diagnosis import suspect_gradient
 from optplug.verify.smooth import SmoothCheck, sample
 from optplug.verify.verdict import Verdict, projected
 
 #: Iterations without a new lowest value or gradient, beyond n, after which a run is given up.
 PATIENCE = 200
-
-
-class _Anchor(NamedTuple):
-    """An earlier iterate, without the vectors that a `Point` would keep alive."""
-
-    iteration: int
-    x: Vector
-    f: float
 
 
 class Judge:
@@ -41,7 +33,10 @@ class Judge:
         self.by_multipliers = bool(problem.m) or isinstance(problem.objective, Quadratic)
         #: Set when the run has long stopped improving.
         self.hopeless = False
-        self._anchor: _Anchor | None = None
+        #: An earlier iteration, a `sample` of its x, and its f. A `Point` would keep more alive.
+        self._anchor: tuple[int, Vector, float] | None = None
+        # One step says little about a large problem, whose slow directions take many.
+        self._is_small = problem.n <= DENSE
         self._next_check = 0
         self._lowest = self._flattest = math.inf
         self._improved_at = 0
@@ -53,7 +48,7 @@ class Judge:
     def watch(self, state: State) -> Verdict | None:
         """Return a verdict if the run should end or start again at `state`, else None."""
         if self._anchor is None:
-            self._anchor = _Anchor(state.iteration, sample(state.point.x), state.point.f)
+            self._anchor = state.iteration, sample(state.point.x), state.point.f
             self.smooth.first_value = state.point.f
         settled = state.settled
         if settled is False:
@@ -65,7 +60,7 @@ class Judge:
             return verdict if verdict.solved else None
         if self.options.gtol is not None:
             return self._watch_gradient(state)
-        self._note_progress(state, state.point.f < self._lowest)
+        self._note_progress(state)
         if state.iteration < self._next_check or not (settled or self._has_settled(state)):
             return None
         verdict = self._check_smooth(state.point, final=False)
@@ -101,20 +96,19 @@ class Judge:
 
     def _has_settled(self, state: State) -> bool:
         """Whether the run has barely moved since the anchor, which then moves up."""
-        anchor = self._anchor
-        assert anchor is not None
-        # One step says little about a large problem, whose slow directions take many.
-        window = 1 if self.problem.n <= 30 else 2 + state.iteration // 20
-        point = state.point
-        if state.iteration < anchor.iteration + window or point.x is anchor.x:
+        assert self._anchor is not None
+        (then, x, f), now, point = self._anchor, state.iteration, state.point
+        if now < then + (1 if self._is_small else 2 + now // 20) or point.x is x:
             return False
-        self._anchor = _Anchor(state.iteration, sample(point.x), point.f)
-        flat_for = state.iteration - self._improved_at
-        return self.smooth.is_quiet(anchor.x, anchor.f, point, flat_for)
+        self._anchor = now, sample(point.x), point.f
+        return self.smooth.is_quiet(x, f, point, now - self._improved_at)
 
-    def _note_progress(self, state: State, improved: bool) -> None:
-        if improved:
-            self._lowest, self._improved_at = min(self._lowest, state.point.f), state.iteration
+    def _note_progress(self, state: State, flatter: bool = False) -> None:
+        f = state.point.f
+        if f < self._lowest:
+            self._lowest, self._improved_at = f, state.iteration
+        elif flatter:
+            self._improved_at = state.iteration
         elif state.iteration - self._improved_at > PATIENCE + min(self.problem.n, 5 * PATIENCE):
             self.hopeless = True
 
@@ -123,7 +117,7 @@ class Judge:
         if point._g is None and not self.method.derivatives:
             return None
         size = self._gradient_size(point)
-        self._note_progress(state, point.f < self._lowest or size < self._flattest)
+        self._note_progress(state, flatter=size < self._flattest)
         self._flattest = min(self._flattest, size)
         assert self.options.gtol is not None
         return self._meets_gtol(point) if size <= self.options.gtol else None

@@ -31,7 +31,8 @@ class Lookout:
 
     def at(self, direction: Vector, t: float) -> Point:
         """Return the point at `t` along `direction`, inside the bounds."""
-        return self.problem.evaluate(self.problem.project(self.point.x + t * direction))
+        problem = self.problem
+        return problem._evaluator.adopt(problem.project(self.point.x + t * direction))
 
     def measured_noise(self) -> float:
         """Return the size of the rounding errors, spending evaluations on it the first time."""
@@ -48,18 +49,22 @@ class Lookout:
                     return self._extend(direction, t, trial)
         return None
 
-    def across(self, direction: Vector, reach: float) -> Point | None:
+    def across(self, direction: Vector, reach: float, curvature: float) -> Point | None:
         """Look both ways, ever nearer, until the objective rises as a parabola does.
 
+        One look will do if it shows the `curvature` that the gradients did, and next to no slope.
         If it rises in proportion to the distance over a 64-fold range, the point is on a kink.
         """
         further = math.nan
         for _ in range(3):
-            rise = -2 * self.point.f
+            rises = []
             for t in (reach, -reach):
                 if self._is_lower(trial := self.at(direction, t)):
                     return self._extend(direction, t, trial)
-                rise += trial.f
+                rises.append(trial.f - self.point.f)
+            rise = sum(rises)
+            if rise > 20 * abs(rise - curvature * reach**2) and rise > 8 * abs(rises[0] - rises[1]):
+                return None
             # An eighth of the distance gives 1/64 of a parabola's rise, and 1/8 of a kink's.
             if rise <= self._faint or 32 * rise <= further < math.inf:
                 return None
@@ -90,7 +95,7 @@ class Lookout:
 
     def _is_lower(self, trial: Point) -> bool:
         fall = self.point.f - trial.f
-        return fall > max(self.noise, self.negligible) and fall > self.measured_noise()
+        return fall > self.noise and fall > self.negligible and fall > self.measured_noise()
 
     def _extend(self, direction: Vector, t: float, best: Point) -> Point:
         """Go on along a direction that descends, while it does."""

@@ -10,9 +10,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
+from optplug.numerics import kernel
 from optplug.problem import Problem
 from optplug.verify.curvature import Model, probe_at, scramble
 from optplug.verify.diagnosis import suspect_gradient
@@ -44,11 +46,48 @@ _TOO_FLAT = (
 
 def sample(x: Vector) -> Vector:
     """Return `x`, or a few thousand of its entries: enough to tell whether a run is moving."""
-    return x if x.size < 4000 else x[:: x.size // 2000 | 1].copy()
+    if x.size < 4000:
+        return x
+    some = x[:: x.size // 2000 | 1].copy()
+    some.setflags(False)  # as x is, so that the kernels compile once
+    return some
 
 
-def _floor(x0: Vector) -> Vector:
-    return NEAR_ZERO * np.minimum(np.abs(x0), 1.0)
+@kernel(bare=True)
+def _sizes(x: Vector, x0: Vector, size: Vector) -> None:
+    for i in range(x.size):
+        size[i] = max(abs(x[i]), NEAR_ZERO * min(abs(x0[i]), 1.0))
+
+
+@kernel(bare=True)
+def _is_within(move: Vector, size: Vector, share: float) -> bool:
+    count = 0
+    for i in range(move.size):
+        count += abs(move[i]) <= share * size[i]
+    return count == move.size
+
+
+def sizes(x: Vector, x0: Vector) -> Vector:
+    """Return the size against which each variable's error is measured."""
+    size = np.empty(x.size)
+    _sizes(x, x0, size)
+    return size
+
+
+@kernel(bare=True)
+def _hold(x: Vector, g: Vector, lower: Vector, upper: Vector, reach: Vector, free: Index) -> float:
+    """Hold the variables that `g` presses to within `reach` of a bound, and zero their slopes.
+
+    Returns the fall that is left to them.
+    """
+    gain = 0.0
+    for i in range(x.size):
+        room = x[i] - lower[i] if g[i] > 0 else upper[i] - x[i]
+        free[i] = not ((room <= reach[i] and g[i] != 0) or lower[i] == upper[i])
+        if not free[i]:
+            gain += abs(g[i]) * room if room > 0 else 0.0
+            g[i] = 0.0
+    return gain
 
 
 class SmoothCheck:
@@ -58,26 +97,23 @@ class SmoothCheck:
         self.problem = problem
         self.xtol = 10 * tol
         self.first_value = math.nan
-        self._floor = _floor(sample(problem.x0))
+        self._start = sample(problem.x0)
 
     def negligible(self, f: float) -> float:
         """Return a decrease too small to matter, beside both the decrease made and 1."""
         made = self.first_value - f
         return 1e-6 * self.xtol**2 * min(made, 1.0) if made > 0 else 0.0
 
-    def sizes(self, x: Vector) -> Vector:
-        """Return the size against which each variable's error is measured."""
-        return np.maximum(np.abs(x), _floor(self.problem.x0))
-
     def is_quiet(self, x: Vector, f: float, after: Point, flat_for: int) -> bool:
         """Whether a run has changed so little since the `sample` `x` that a check may pass."""
-        fall = abs(f - after.f)
-        if fall > self.xtol * abs(self.first_value - after.f) + ROUNDING * EPS * abs(after.f):
+        value = after.f
+        fall = abs(f - value)
+        if fall > self.xtol * abs(self.first_value - value) + ROUNDING * EPS * abs(value):
             return False
-        if flat_for >= FLAT_RUN or 0 < fall <= self.negligible(after.f):
+        if flat_for >= FLAT_RUN or 0 < fall <= self.negligible(value):
             return True
         now = sample(after.x)
-        return bool((np.abs(now - x) <= 3 * self.xtol * np.maximum(np.abs(now), self._floor)).all())
+        return _is_within(now - x, sizes(now, self._start), 3 * self.xtol)
 
     def check(self, point: Point, final: bool) -> Verdict:
         """Judge `point`. Unless the check is `final`, the run may still improve on it."""
@@ -104,7 +140,7 @@ class _Inquiry:
         self.problem = problem = check.problem
         self.point, self.xtol = point, check.xtol
         self.made = check.first_value - point.f
-        self.size = check.sizes(point.x)
+        self.size = sizes(point.x, problem.x0)
         self.probe, self.g = probe_at(problem, point, self.size)
         self.lookout = Lookout(problem, point, self.probe.scale, check.negligible(point.f))
 
@@ -115,7 +151,7 @@ class _Inquiry:
             name = problem.variable_name(int(np.argmin(np.isfinite(g))))
             return Verdict(False, f"The gradient for {name} is NaN or infinite.")
         model = self._model(g, free)
-        predicted = gain - 0.5 * float(g @ model.step)
+        predicted = gain - 0.5 * ddot(g, model.step)
         close = self._is_close(model.step, predicted)
         if not close and (lower := lookout.backtrack(model.step, predicted, self.xtol)):
             return self._refuted(lower)
@@ -134,13 +170,12 @@ class _Inquiry:
 
     def _hold_bounds(self) -> tuple[Vector, Index, float]:
         """Return the free variables' gradient, their mask, and the fall left to the held ones."""
-        problem, x, g = self.problem, self.point.x, self.g
+        problem, free = self.problem, np.empty(self.g.size, dtype=bool)
         if not problem.bounded:
-            return g, np.ones(x.size, dtype=bool), 0.0
-        room = np.where(g > 0, x - problem.lower, problem.upper - x)
-        held = ((room <= self.xtol * self.size) & (g != 0)) | (problem.lower == problem.upper)
-        short = held & (room > 0)
-        return np.where(held, 0.0, g), ~held, float(np.abs(g[short]) @ room[short])
+            free.fill(True)
+            return self.g, free, 0.0
+        g, reach = self.g.copy(), self.xtol * self.size
+        return g, free, _hold(self.point.x, g, problem.lower, problem.upper, reach, free)
 
     def _model(self, g: Vector, free: Index) -> Model:
         """Measure the model, on a longer scale for variables whose own size shows no curvature.
@@ -162,12 +197,11 @@ class _Inquiry:
     def _is_close(self, step: Vector, predicted: float) -> bool:
         if predicted <= self.lookout.negligible:
             return True
-        step = np.abs(step)
-        if (step <= self.xtol * np.abs(self.point.x)).all():
+        if _is_within(step, np.abs(self.point.x), self.xtol):
             # A variable with a large offset, such as a date, can matter in its eighth digit.
             return predicted <= max(self.xtol * self.made, self.lookout.noise)
         slight = predicted <= self.xtol**2 * min(self.made, 1.0)
-        return slight and bool((step <= self.xtol * self.size).all())
+        return slight and _is_within(step, self.size, self.xtol)
 
     def _look_around(self, model: Model, free: Index, close: bool) -> Point | None:
         """Look where the model promises no rise or is least sure, then in an arbitrary direction.
@@ -184,10 +218,13 @@ class _Inquiry:
                 at := self.lookout.both_ways(direction / length, reaches)
             ):
                 return at
-        if not free.any():
+        if not np.count_nonzero(free):
             return None
         reach = max(self.probe.h, 10 * self.xtol)
-        return self.lookout.across(free * self.probe.scale * scramble(free.size), reach)
+        direction = self.probe.scale * scramble(free.size)
+        if self.problem.bounded:
+            direction *= free
+        return self.lookout.across(direction, reach, model.across if close else math.nan)
 
     def _has_drifted(self) -> bool:
         """Whether the run has gone far, and the objective does not rise as far again."""

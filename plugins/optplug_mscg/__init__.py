@@ -12,9 +12,9 @@ __all__: list[str] = []
 
 def _iterate(problem: optplug.Problem, options: Options) -> Iterator[optplug.State]:
     """Preconditioned conjugate gradients, for smooth problems of any size."""
-    from optplug_mscg.descent import iterate  # numba loads only when the method runs
+    import optplug_mscg.descent  # numba loads only when the method runs
 
-    return iterate(problem, options)
+    return optplug_mscg.descent.iterate(problem, options)
 
 
 @optplug.hookimpl

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from optplug import Objective, Problem
 from optplug.numerics.differences import differentiate
-from optplug.numerics.linesearch import Trial, wolfe_search
+from optplug.numerics.linesearch import wolfe_search
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -53,7 +53,7 @@ def test_the_line_search_meets_wolfes_conditions_from_any_first_step(power, curv
 
     problem = Problem(Objective(fun, lambda x: 1 - 1 / x), [6.0])
     point = problem.evaluate(problem.x0)
-    start = Trial(0.0, point, -point.g[0])
-    found = wolfe_search(problem, start, np.array([-1.0]), 10**power, curvature)
+    slope = -point.g[0]
+    found = wolfe_search(problem, point, np.array([-1.0]), slope, 10**power, curvature)
     assert found.point.f < point.f
-    assert found.slope >= curvature * start.slope
+    assert found.slope >= curvature * slope

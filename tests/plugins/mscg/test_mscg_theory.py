@@ -1,6 +1,7 @@
 """``mscg`` against its theorem, closed forms and the plain formulas of its kernels."""
 
 import tracemalloc
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -10,16 +11,42 @@ from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear, rosen, rosen_der
 
 import optplug
-from optplug_mscg import kernels
-from optplug_mscg.beta import CLASSICAL, Step, modified_secant
-from optplug_mscg.metric import Euclidean, theta
+from optplug_mscg.beta import STEP, choose_beta
+from optplug_mscg.euclidean import Euclidean
+from optplug_mscg.options import Beta
+from optplug_mscg.quasi_newton import MEMORY, precondition
+from optplug_mscg.secant import theta
 
 seeds = st.integers(0, 2**32 - 1)
+FORMULAS = get_args(Beta)
 
 
-def step_of(alpha, d, g0, g, z):
+def beta_of(name, alpha, d, g0, g, z, gammas=(0.98, 0.01)):
     s, y = alpha * d, g - g0
-    return Step(alpha, s @ s, s @ y, s @ g, y @ y, y @ g, g @ g, g0 @ g0, s @ z, z @ g, z @ z)
+    products = alpha, s @ s, s @ y, s @ g, y @ y, y @ g, g @ g, s @ z, z @ g, z @ z
+    return choose_beta(np.array([products], STEP)[0], (FORMULAS.index(name), 0.1, *gammas))
+
+
+@given(seeds)
+def test_each_name_selects_its_own_formula(seed):
+    d, g0, g, z = np.random.default_rng(seed).normal(size=(4, 3))
+    s, y = 2 * d, g - g0
+    expected = {
+        "hs": (g @ y) / (d @ y),
+        "fr": (g @ g) / (g0 @ g0),
+        "prp": (g @ y) / (g0 @ g0),
+        "prp+": max((g @ y) / (g0 @ g0), 0),
+        "cd": -(g @ g) / (d @ g0),
+        "ls": -(g @ y) / (d @ g0),
+        "dy": (g @ g) / (d @ y),
+        "dl": (max(g @ y, 0) - 0.1 * (g @ s)) / (d @ y),
+        "yt": max((g @ z) / (d @ z), 0) - 0.1 * (g @ s) / (d @ z),
+        "hz": max((y - 2 * d * (y @ y) / (d @ y)) @ g / (d @ y), 0.4 * (g0 @ d) / (d @ d)),
+        "zero": 0,
+    }
+    assert ("mscg", *expected) == FORMULAS
+    for name, beta in expected.items():
+        assert_allclose(beta_of(name, 2.0, d, g0, g, z), beta, rtol=1e-7)
 
 
 @given(seeds, st.floats(1e-3, 1e3), st.sampled_from([Euclidean.gammas, (0.01, 0.98), (0.25, 0.5)]))
@@ -27,7 +54,7 @@ def test_every_direction_has_sufficient_descent(seed, alpha, gammas):
     d, g0, g, bend = np.random.default_rng(seed).normal(size=(4, 3))
     d = -d * np.sign(d @ g0)
     assume(d @ (g - g0) > 0)
-    beta = modified_secant(step_of(alpha, d, g0, g, g - g0 + 0.3 * bend[0] * d), *gammas)
+    beta = beta_of("mscg", alpha, d, g0, g, g - g0 + 0.3 * bend[0] * d, gammas)
     # Truncation can only raise β towards 0, where the bound holds too.
     assert (beta * d - g) @ g <= -(1 - sum(gammas)) * (g @ g) * (1 - 1e-9)
 
@@ -38,16 +65,13 @@ def test_all_formulas_agree_after_an_exact_search_on_a_quadratic(seed):
     A, g0 = np.diag(rng.uniform(1, 9, 4)), rng.normal(size=4)
     alpha = (g0 @ g0) / (g0 @ A @ g0)
     g = g0 - alpha * A @ g0
-    step = step_of(alpha, -g0, g0, g, g - g0)
-    betas = [formula(step, 0.1) for name, formula in CLASSICAL.items() if name != "zero"]
-    assert_allclose([*betas, modified_secant(step, 0.98, 0.01)], (g @ g) / (g0 @ g0), rtol=1e-8)
+    betas = [beta_of(name, alpha, -g0, g0, g, g - g0) for name in FORMULAS if name != "zero"]
+    assert_allclose(betas, (g @ g) / (g0 @ g0), rtol=1e-8)
 
 
 def test_the_modified_secant_is_exact_for_a_cubic():
-    problem = optplug.Problem(optplug.Objective(lambda x: x[0] ** 3, lambda x: 3 * x**2), [0])
-    before, after = problem.evaluate([1.0]), problem.evaluate([3.0])
-    sy, sg = 2 * (27 - 3), 2 * 27
-    assert sy + theta(before, after, sy, sg, 1e-16) == 2 * (6 * 3) * 2  # sᵀ∇²f(x⁺)s
+    sy, sg = 2.0 * (27 - 3), 2.0 * 27  # x³, from 1 to 3
+    assert sy + theta(1.0, 27.0, sy, sg, 1e-16) == 2 * (6 * 3) * 2  # sᵀ∇²f(x⁺)s
 
 
 def test_the_papers_variant_ends_in_n_steps_on_a_quadratic():
@@ -64,7 +88,7 @@ def test_the_papers_variant_ends_in_n_steps_on_a_quadratic():
     assert result.nit <= a.size + 1
 
 
-@pytest.mark.parametrize("beta", ["mscg", *(name for name in CLASSICAL if name != "zero")])
+@pytest.mark.parametrize("beta", [name for name in FORMULAS if name != "zero"])
 def test_each_formula_solves_rosenbrock(beta):
     options = {"variant": "paper", "beta": beta, "gtol": 1e-7}
     result = optplug.minimize(rosen, [-1.2, 1], jac=rosen_der, method="mscg", options=options)
@@ -85,7 +109,9 @@ def test_the_two_loop_kernel_is_the_bfgs_formula(seed, masked):
     table = np.column_stack([(S * Y).sum(axis=1), tau[:3], np.zeros((3, 2))])
     g.flags.writeable = False
     pairs = np.array([*zip(S, Y, strict=True), (D, D)])
-    kernels.precondition(pairs, table, 0, 2, 2.0, free if masked else np.empty(0), g)
+    memory = np.array([(0, 2, 2.0, 0.0, False)], MEMORY)
+    gPg = precondition(memory, pairs, table, free if masked else np.empty(0), g)
+    assert_allclose(gPg, g @ P @ g, atol=1e-10)
     assert_allclose(pairs[-1, 1], P @ g, atol=1e-10)
 
 

@@ -1,0 +1,121 @@
+"""The arithmetic of finite differences: where to step, the slopes, and better step lengths."""
+
+from __future__ import annotations
+
+import math
+
+from optplug.arrays import Index, Vector
+from optplug.numerics import kernel
+
+#: A change of f below this many units of rounding tells too little about the slope.
+RESOLVED = 1e3
+#: Rows of the array `ranges`, which has a column for each variable. A length is ``|x|``, held
+#: between the floor and the ceiling. The last row marks those that this gradient has shortened.
+FLOOR, CEILING, SHORTENED = range(3)
+
+
+@kernel(bare=True)
+def lengths(x: Vector, ranges: Vector, share: float, least: float, found: Vector) -> None:
+    """Find `share` of each variable's length, or the share `least` of ``|x|`` if that is more."""
+    for i in range(x.size):
+        length = min(max(abs(x[i]), ranges[FLOOR, i]), ranges[CEILING, i])
+        found[i] = max(share * length, least * abs(x[i]))
+
+
+@kernel(bare=True)
+def place(
+    x: Vector, todo: Index, h: Vector, box: tuple[Vector, Vector], offsets: Vector, points: Vector
+) -> None:
+    """Fill in the points at h, −h, 2h and −2h along each variable, as many as `offsets` has rows.
+
+    Near a bound they all lie on the roomier side, and no further than it allows.
+    """
+    (lower, upper), order = box, offsets.shape[0]
+    for k in range(todo.size):
+        i = todo[k]
+        low, high = (lower[i], upper[i]) if lower.size else (-math.inf, math.inf)
+        cramped = x[i] + (order + 1) // 2 * h[i] > high or x[i] - order // 2 * h[i] < low
+        side = high - x[i] if high - x[i] >= x[i] - low else low - x[i]
+        stride = math.copysign(min(h[i], abs(side) / order), side)
+        for j in range(order):
+            move = (j + 1) * stride if cramped else (j // 2 + 1) * (-h[i] if j % 2 else h[i])
+            for other in range(x.size):
+                points[j * todo.size + k, other] = x[other]
+            points[j * todo.size + k, i] = there = min(max(x[i] + move, low), high)
+            offsets[j, k] = there - x[i]
+
+
+@kernel(bare=True)
+def slopes(offsets: Vector, changes: Vector, todo: Index, found: Vector) -> int:
+    """Find the slope at 0 of the polynomial through (0, 0) and each (offset, change).
+
+    That is the secants' slopes, extrapolated to an offset of zero by Lagrange's formula.
+    ``changes[j, k]`` has an entry for each function, as ``found[todo[k]]`` will.
+    Returns how many slopes are zero or not finite.
+    """
+    order, unclear = offsets.shape[0], 0
+    for k in range(todo.size):
+        for row in range(changes.shape[2]):
+            slope = first = changes[0, k, row] / offsets[0, k]
+            for j in range(1, order):
+                weight = 1.0
+                for other in range(order):
+                    if other != j:
+                        weight *= offsets[other, k] / (offsets[other, k] - offsets[j, k])
+                slope += weight * (changes[j, k, row] / offsets[j, k] - first)
+            if order > 1 and not abs(slope) < math.inf:  # undefined on one side: use the other
+                slope = first if abs(first) < math.inf else changes[1, k, row] / offsets[1, k]
+            found[todo[k], row] = slope
+            unclear += not 0 < abs(slope) < math.inf
+    return unclear
+
+
+@kernel(bare=True)
+def adapt(
+    x: Vector,
+    todo: Index,
+    offsets: Vector,
+    changes: Vector,
+    rounding: tuple[float, float, float],
+    ranges: Vector,
+    again: Index,
+) -> tuple[int, bool]:
+    """Change the lengths that proved far too long or too short, and list them in `again`.
+
+    `rounding` is the precision, ``|f|``, and the size of the numbers whose errors are in f.
+    Returns how many were changed, and whether any grew.
+    """
+    precision, f, size = rounding
+    count, grew = 0, False
+    for k in range(todo.size):
+        i, change, bends = todo[k], 0.0, (0.0, 0.0)
+        at = abs(x[i])
+        length = min(max(at, ranges[FLOOR, i]), ranges[CEILING, i])
+        for j in range(0, offsets.shape[0], 2):  # the parabola through each pair and the centre
+            a, b, up, down = (
+                offsets[j, k],
+                offsets[j + 1, k],
+                changes[j, k, 0],
+                changes[j + 1, k, 0],
+            )
+            bend = 2 * (up / a - down / b) / (a - b)
+            bends = (bends[0] if j else bend, bend)
+            change = max(change, max(abs(up), abs(down))) if abs(up + down) >= 0 else math.inf
+        natural = math.sqrt(size / abs(bends[0]))  # the distance at which f would double
+        too_long = change == math.inf or (natural < 1e-3 * length and size > 0)
+        # A length that was a mere guess must also look like a parabola.
+        if length > 100 * at and change > math.sqrt(precision) * size:
+            far = offsets[-2, k]
+            too_long |= abs(bends[0] - bends[1]) * far * far > 0.1 * change
+        lost = change <= min(RESOLVED, precision**-0.2) * precision * f
+        if too_long and length > 1e-7 * at:
+            shorter = min(30 * natural, 0.03 * length) if natural > 0 else 0.0
+            ranges[CEILING, i], ranges[SHORTENED, i] = max(shorter, 1e-3 * length), 1.0
+        elif lost and not ranges[SHORTENED, i] and length < 1e10 * max(at, 1.0):
+            ranges[FLOOR, i] = max(100 * length, length ** (1 / 3) if change == 0 else 0.0)
+            ranges[CEILING, i], grew = math.inf, True
+        else:
+            continue
+        again[count] = i
+        count += 1
+    return count, grew
