@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -51,17 +52,20 @@ class Probe:
     problem: Problem
     gradient: Callable[[Vector], Vector]
     x: Vector
-    base: Vector
+    #: The gradient at `x`, or None to find it when a product first needs it.
+    base: Vector | None
     scale: Vector
     h: float
-    #: The gradient at each row of an array, where that beats a loop.
-    gradients: Callable[[Vector], Vector] | None = None
+    #: ``changes(points, offsets, index)``: the gradient's change at each of `_spread`'s points.
+    changes: Callable[[Vector, Vector, Index], Vector] | None = None
 
     def product(self, v: Vector) -> Vector:
         """Return the Hessian times `v`, stepping backwards in variables that are at a bound."""
         length = largest(v / self.scale) / self.h
         if not 0 < length < np.inf:
             return np.zeros(v.size)
+        if self.base is None:
+            self.base = self.gradient(self.x)
         there = self.x + v / length
         if not self.problem.bounded:
             return (self.gradient(there) - self.base) * length
@@ -85,9 +89,9 @@ class Probe:
         x, k = self.x, index.size
         offsets, points = self.h * self.scale, np.empty((k, x.size))
         _spread(x, offsets, index, self.problem._box, points)
-        slopes = self.gradients(points) if self.gradients else [self.gradient(p) for p in points]
+        assert self.changes is not None
         work, step, wave = np.empty((2, k, k + 1)), np.zeros(x.size), scramble(x.size)
-        measured = np.subtract(slopes, self.base), offsets, index
+        measured = self.changes(points, offsets, index), offsets, index
         across = _newton(measured, g.copy(), wave, self.h, work, step)
         if across > 0:
             return Model(step, (), _NONE, (), across)
@@ -155,11 +159,11 @@ def _spread(
 ) -> None:
     """Make row k of `points` the place `x` with variable ``index[k]`` moved by its offset.
 
-    An offset that would cross a bound is turned round; `_confine` has left room for that.
+    An offset is turned round if two of it would cross a bound; `_confine` has left room for that.
     """
     for k in range(index.size):
         moved = index[k]
-        if box[1].size and x[moved] + offsets[moved] > box[1][moved]:
+        if box[1].size and x[moved] + 2 * offsets[moved] > box[1][moved]:
             offsets[moved] = -offsets[moved]
         for i in range(x.size):
             points[k, i] = x[i] + offsets[i] if i == moved else x[i]
@@ -225,28 +229,51 @@ def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vecto
     """Return a probe for variables of these sizes, and the most exact gradient there is."""
     x, differences = point.x, problem._evaluator.differences
     h = PROBE if problem.precision == EPS else 1e-2
+    base: Vector | None = None
     if differences is None:
         g = base = point.g
         # A size that is zero but for rounding is no guide to a probe's length.
-        unit = min(largest(size) or 1.0, 1.0)
-        scale, gradients = size.copy(), problem._evaluator.gradients
+        unit, scale = min(largest(size) or 1.0, 1.0), size.copy()
         if size.item(size.argmin()) <= 1e-12 * unit:
             scale[size <= 1e-12 * unit] = 1e-2 * unit
 
         def gradient(x: Vector) -> Vector:
             return problem.point(x).g
 
+        def changes(points: Vector, offsets: Vector, index: Index) -> Vector:
+            return problem._evaluator.gradients(points) - g
+
     else:  # secants of one length have one bias, which cancels in their differences
         g, steps = differences.gradient(x, point.f, 4), differences.steps(x, 2)
-        base, h = differences.secants(x, point.f, steps), max(h, 10 * PROBE)
-        scale, gradients = np.maximum(differences.lengths(x), steps / h), None
+        h = max(h, 10 * PROBE)
+        scale = np.maximum(differences.lengths(x), steps / h)
 
         def gradient(x: Vector) -> Vector:
-            return differences.secants(x, problem.evaluate(x).f, steps)
+            return differences.secants(x, point.f if x is point.x else problem.evaluate(x).f, steps)
+
+        def changes(points: Vector, offsets: Vector, index: Index) -> Vector:
+            return _second_differences(problem, point, points, offsets[index], index)
 
     if problem.bounded:
         _confine(scale, problem.lower, problem.upper, h)
-    return Probe(problem, gradient, x, base, scale, h, gradients), g
+    return Probe(problem, gradient, x, base, scale, h, changes), g
+
+
+def _second_differences(
+    problem: Problem, point: Point, points: Vector, moves: Vector, index: Index
+) -> Vector:
+    """Return the gradient's changes from values alone, at one evaluation for each pair of moves."""
+    a, b = _pairs(index.size)
+    single = problem.values(points)
+    double = problem.values(problem.project(points[a] + (points - point.x)[b]))
+    changes = np.zeros(points.shape)
+    with np.errstate(all="ignore"):
+        mixed = (double - single[a]) - (single[b] - point.f)
+        changes[a, index[b]], changes[b, index[a]] = mixed / moves[b], mixed / moves[a]
+    return changes
+
+
+_pairs = functools.cache(np.triu_indices)
 
 
 def scramble(n: int) -> Vector:
