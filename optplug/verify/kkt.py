@@ -2,12 +2,13 @@
 
 A point passes if four things hold. Each row and each entry of ``∇f = Jᵀy + z`` is met relative to
 its own terms. The duality gap is small beside the objective's terms. Newton's step on the active
-set is short. And, in a small problem that may be nonconvex, no feasible point nearby is lower.
+set is short. And, unless the problem is known to be convex, no feasible point nearby is lower.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,21 +21,18 @@ from optplug.numerics.differences import Differences
 from optplug.options import Options
 from optplug.parts import Quadratic
 from optplug.problem import Problem
-from optplug.verify import kkt_newton
+from optplug.verify import kkt_exact, kkt_newton
 from optplug.verify.diagnosis import suspect_gradient
-from optplug.verify.kkt_curvature import Curvature, variation
-from optplug.verify.kkt_dual import CANCELLING, SUSPECT, Balance
-from optplug.verify.kkt_primal import Place, Terms, sizes, snapped, tempered, units
+from optplug.verify.kkt_curvature import Curvature, Variation
+from optplug.verify.kkt_dual import CANCELLING, COARSE, SUSPECT, VALUE, Balance
+from optplug.verify.kkt_primal import OFFSET, ROUNDINGS, Place, Terms, snapped, tempered, units
+from optplug.verify.kkt_search import Search
 from optplug.verify.verdict import Verdict, projected
-
-__all__ = ["ACCEPTABLE", "check", "is_feasible", "sizes"]
 
 #: What a run that can do no better must still meet.
 ACCEPTABLE = 1e-7
 #: A residual above this share of its terms is refused at once, and no noise excuses it.
 GROSS = 1e-3
-#: Rounding errors in a function's value, in units of its precision.
-ROUNDINGS = 4
 #: Newton's step may be this many tolerances long, since it bears the problem's conditioning.
 STEP = 100
 #: Beyond this many rows true multipliers may grow too, with m² along a chain of second differences.
@@ -66,9 +64,8 @@ def check(
     tol = max(options.tol, ACCEPTABLE if final else kkt_newton.ROUNDING)
     y = y if problem.m else np.empty(0)
     if y is not None and options.gtol is None and _is_convex_program(problem):
-        from optplug.verify import kkt_exact  # numba is slow to import
-
-        if (exact := kkt_exact.exact_multipliers(problem, point, y, tol)) is not None:
+        exact = kkt_exact.exact_multipliers(problem, point, y, tol)
+        if exact is not None:
             return Verdict(True, _MINIMUM, y=exact if problem.m else None)
     if not np.isfinite(point.f) or not np.isfinite(point.rows).all():
         return Verdict(False, "The objective or a constraint is NaN or infinite.")
@@ -139,6 +136,13 @@ def _stands_for(place: Place, point: Point) -> bool:
     return change <= place.tol * (made if 0 < made < 1 else 1.0)
 
 
+def _doubt_about(problem: Problem, row: int) -> str:
+    name = problem.row_name(row)
+    if problem.nonlinear is not None and problem.nonlinear.jacobian is None:
+        return f"Differences cannot find the gradient of {name} here; give its Jacobian."
+    return f"The Jacobian of {name} disagrees with its values; correct it, or leave it out."
+
+
 def _jacobian(problem: Problem, point: Point) -> Any:
     return point.jacobian if problem.m else np.empty((0, problem.n))
 
@@ -153,6 +157,10 @@ class _Inquiry:
         self.unbalanced = np.zeros(self.problem.n, dtype=bool)
         self.negligible = 0.0
         self.cancelling = CANCELLING * min(max(self.problem.m / CHAIN, 1.0) ** 2, 1e5)
+
+    @cached_property
+    def variation(self) -> Variation:
+        return Variation.at(self.place)
 
     def verdict(self, y: Vector | None) -> Verdict:
         place, problem = self.place, self.problem
@@ -256,14 +264,20 @@ class _Inquiry:
         if balance.cancels(scale, self.cancelling):
             return "The point is feasible, but only huge multipliers balance its gradient."
         scale, gap = tempered(scale, abs(place.point.f)), balance.gap() + worth
-        if not gap <= 3 * place.tol * scale + self.negligible:
+        if not (gap <= 3 * place.tol * scale + self.negligible and self._is_slight(gap)):
             return f"The duality gap is {gap:.2g}, so the objective is not yet accurate."
         return None
+
+    def _is_slight(self, gap: float) -> bool:
+        """Whether `gap` is also small beside the objective's change, which no offset inflates."""
+        point, share = self.place.point, VALUE * self.place.tol
+        gap -= self.negligible + COARSE * float(self.balance.terms @ np.abs(point.x))
+        return gap <= share * OFFSET * abs(point.f) or gap <= share * self.variation.made
 
     def _noise(self) -> Vector | None:
         """Return the residuals that no method could remove; None if noise drowns the objective."""
         place, problem, balance = self.place, self.problem, self.balance
-        point, scale = place.point, variation(place)
+        point, scale = place.point, self.variation.overall
         noise = ROUNDINGS * problem.precision * abs(point.f)
         differences = problem._evaluator.differences
         if differences is not None and 0 < GROSS**2 * scale < noise * EPS / problem.precision:
@@ -286,13 +300,20 @@ class _Inquiry:
         terms, limit = balance.terms + self.bend, STEP * place.tol
         if not kkt_newton.distance(balance, curvature, terms, limit) <= 10 * limit:
             return self._refuse(_SENSITIVE)
-        if (H := curvature.dense()) is not None:
-            if not self.negligible and self._noise() is None:
-                return self._refuse(_TOO_FLAT)
-            rounding = abs(place.point.f) + float(balance.terms @ np.abs(place.point.x))
-            negligible = 10 * (self.negligible + balance.gap())
-            negligible += ROUNDINGS * self.problem.precision * rounding
-            if lower := kkt_newton.Surface(balance, terms, negligible).lower_point(H, limit):
-                fall = place.point.f - lower.f
-                return self._refuse(f"A feasible point nearby is lower by {fall:.2g}.", lower)
-        return self._accept(_MINIMUM)
+        if _is_convex_program(self.problem):
+            return self._accept(_MINIMUM)
+        if (row := place.contradicted(balance.firm_rows(terms) | place.crossed)) is not None:
+            return self._refuse(_doubt_about(self.problem, row))
+        if not self.negligible and self._noise() is None:
+            return self._refuse(_TOO_FLAT)
+        rounding = abs(place.point.f) + float(balance.terms @ np.abs(place.point.x))
+        negligible = 10 * (self.negligible + balance.gap())
+        negligible += ROUNDINGS * self.problem.precision * rounding
+        search = Search(balance, curvature, terms, negligible)
+        if (lower := search.lower_point(self.variation, limit)) is None:
+            return self._accept(_MINIMUM)
+        if not lower.downhill and (doubt := suspect_gradient(self.problem, place.point)):
+            return self._refuse(doubt)
+        reason = f"A feasible point nearby is lower by {place.point.f - lower.point.f:.2g}."
+        # A run that is still going will find its own way downhill.
+        return self._refuse(reason, lower.point if self.final or not lower.downhill else None)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator
 
 from optplug.arrays import Vector
@@ -14,12 +13,10 @@ from optplug.parts import Quadratic
 from optplug.verify.curvature import DENSE, Probe, scramble
 from optplug.verify.kkt_primal import Place, Terms
 
-#: Up to this many variables the Hessian is measured from exact gradients, and searched for saddles.
+#: Up to this many variables the Hessian is measured from exact gradients, and treated as dense.
 SMALL = 100
 #: Probes of the gradient move this share of a length; differenced gradients need longer ones.
 PROBE, NOISY_PROBE = 1e-6, 1e-3
-#: Eigenvalues this far below zero, beside a unit diagonal, are rounding in a convex matrix.
-ROUNDED = 1e-10
 
 
 class Curvature:
@@ -55,16 +52,9 @@ class Curvature:
             # Of the two measurements of an entry, the one over the longer step has less noise.
             self.H = Terms(np.where(length[:, None] >= length, H, H.T))
 
-    def dense(self) -> Vector | None:
-        """Return the Hessian of a small problem, unless the problem is known to be convex."""
-        if self.H is None or self.H.shape[0] > SMALL or (self.constant and not self.H.sizes.size):
-            return None
-        H = self.H.matrix.toarray() if sparse.issparse(self.H.matrix) else self.H.matrix
-        if self.constant:
-            lifted = H + np.diag(ROUNDED * np.abs(H.diagonal()) + np.finfo(float).tiny)
-            if lapack.dpotrf(lifted)[1] == 0:
-                return None
-        return H
+    def product(self, v: Vector) -> Vector:
+        """Return ``H v``."""
+        return self._probe(self.place.length).product(v) if self.H is None else self.H.times(v)
 
     def _probe(self, scale: Vector) -> Probe:
         problem, x = self.place.problem, self.place.point.x
@@ -81,11 +71,18 @@ class Curvature:
         return Probe(problem, gradient, x, self._base, scale, h)
 
 
-def variation(place: Place) -> float:
-    """Return how much the objective changes as x moves by about its own length."""
-    problem, point, reach = place.problem, place.point, 1e-2
-    move = reach * place.length * scramble(problem.n)
-    values = [problem.evaluate(problem.project(point.x + t * move)).f for t in (1, -1)]
-    changes = [abs(f - point.f) / reach**2 for f in values]
-    changes.append(abs(problem.evaluate(problem.x0).f - point.f))
-    return max((change for change in changes if change < math.inf), default=0.0)
+class Variation(NamedTuple):
+    """How much the objective has changed since the start; and that, or over x's length if more."""
+
+    made: float
+    overall: float
+
+    @classmethod
+    def at(cls, place: Place) -> Variation:
+        """Measure it, from three values."""
+        problem, point, reach = place.problem, place.point, 1e-2
+        move = reach * place.length * scramble(problem.n)
+        places = problem.x0, problem.project(point.x + move), problem.project(point.x - move)
+        changes = (abs(problem.evaluate(x).f - point.f) for x in places)
+        made, *nearby = (change if change < math.inf else 0.0 for change in changes)
+        return cls(made, max(made, max(nearby) / reach**2))

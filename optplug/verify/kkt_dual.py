@@ -8,13 +8,19 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import nnls
 
-from optplug.arrays import Vector
+from optplug.arrays import Index, Vector
 from optplug.numerics.kkt import KKTSystem
 from optplug.verify.kkt_primal import LEAK, Place
 
 #: Huge multipliers on dependent rows cancel, and any residual is small beside their terms. Beyond
 #: these multiples of the objective's terms they are refitted, and then refused.
 SUSPECT, CANCELLING = 1e4, 1e7
+#: The duality gap may be this many tolerances of the objective's change since the start.
+VALUE = 30
+#: A gap below this share of the terms of ``xᵀ∇f`` comes from the rounding of x.
+COARSE = 2e-14
+#: A multiplier below this share of the terms that it balances does not hold its limit.
+WEAK = 1e-6
 #: Multipliers are fitted by dense least squares while the matrix has at most this many entries.
 DENSE_FIT = 100_000
 #: A sparse fit drops the multipliers of the wrong sign and tries again, this often.
@@ -50,6 +56,10 @@ class Balance:
     def cancels(self, scale: float, times: float) -> bool:
         """Whether the multipliers' terms are over `times` the objective's, which add to `scale`."""
         return bool(np.abs(self.y) @ self.place.terms > times * scale)
+
+    def firm_rows(self, terms: Vector) -> Index:
+        """Return which rows have a multiplier that matters beside the gradient's `terms`."""
+        return np.abs(self.y) * self.place.J.row_sizes(np.where(terms > 0, 1 / terms, 0.0)) > WEAK
 
     def gap(self) -> float:
         """Return by how much the objective changes if all active limits are met exactly."""

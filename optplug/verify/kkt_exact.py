@@ -14,9 +14,9 @@ from optplug.evaluation import Point
 from optplug.numerics import kernel
 from optplug.parts import Quadratic
 from optplug.problem import Problem
-from optplug.verify.kkt_dual import CANCELLING
+from optplug.verify.kkt_dual import CANCELLING, COARSE, VALUE
 from optplug.verify.kkt_newton import ROUNDING
-from optplug.verify.kkt_primal import LEAK, NEAR_ZERO, OFFSET
+from optplug.verify.kkt_primal import LEAK, NEAR_ZERO, OFFSET, UNMOVED
 
 _NO_ROWS = np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0)
 
@@ -36,8 +36,9 @@ def exact_multipliers(problem: Problem, point: Point, y: Vector, tol: float) -> 
     gap = _row_gap(*A, point.rows, *limits, size, length, tol, y, terms)
     sums = np.zeros((3, n))
     pull = _column_sums(*A, y, terms, sums)
-    gap, scale = _gap(*P, point.x, point.g, lower, upper, size, length, sums, tol, gap)
+    gap, scale, coarse = _gap(*P, point.x, point.g, lower, upper, size, length, sums, tol, gap)
     allowed = 3 * tol * min(scale, max(abs(point.f), 1.0, OFFSET * scale))
+    allowed = min(allowed, VALUE * tol * OFFSET * abs(point.f) + COARSE * coarse)
     finite = abs(point.f) + scale < np.inf
     return y if finite and gap <= allowed and pull <= CANCELLING * scale else None
 
@@ -46,7 +47,7 @@ def _arrays(M: Any) -> tuple[Any, Any, Vector]:
     return np.asarray(M.indptr, np.int32), np.asarray(M.indices, np.int32), M.data
 
 
-@kernel
+@kernel(bare=True)
 def _measure(x: Vector, x0: Vector, size: Vector, length: Vector) -> None:
     """Set `size` and `length` as `Place` does."""
     largest = 0.0
@@ -55,11 +56,11 @@ def _measure(x: Vector, x0: Vector, size: Vector, length: Vector) -> None:
     largest = min(largest, 1.0) if largest > 0 else 1.0
     for j in range(x.size):
         unit = min(abs(x0[j]), 1.0) if abs(x0[j]) > LEAK * LEAK * largest else largest
-        own = min(abs(x[j]), max(max(abs(x[j] - x0[j]), 1.0), OFFSET * abs(x[j])))
+        own = min(abs(x[j]), max(max(abs(x[j] - x0[j]), 1.0), UNMOVED * abs(x[j])))
         size[j], length[j] = max(own, LEAK * unit), max(own, NEAR_ZERO * unit)
 
 
-@kernel
+@kernel(bare=True)
 def _row_gap(
     starts: Any, columns: Any, A: Vector, rows: Vector, lower: Vector, upper: Vector,
     size: Vector, length: Vector, tol: float, y: Vector, terms: Vector,
@@ -84,7 +85,7 @@ def _row_gap(
     return gap
 
 
-@kernel
+@kernel(bare=True)
 def _column_sums(
     starts: Any, columns: Any, A: Vector, y: Vector, terms: Vector, sums: Vector
 ) -> float:
@@ -102,22 +103,23 @@ def _column_sums(
     return pull
 
 
-@kernel
+@kernel(bare=True)
 def _gap(
     starts: Any, columns: Any, P: Vector, x: Vector, g: Vector, lower: Vector, upper: Vector,
     size: Vector, length: Vector, sums: Vector, tol: float, gap: float,
-) -> tuple[float, float]:  # fmt: skip
-    """Return the whole gap, infinite if a variable fails, and the size of the objective's terms."""
-    scale = 0.0
+) -> tuple[float, float, float]:  # fmt: skip
+    """Return the whole gap, infinite if a variable fails, and the two sums that it is held to."""
+    scale = coarse = 0.0
     for j in range(x.size):
         stiffness = bend = 0.0
         for k in range(starts[j], starts[j + 1]):
             stiffness += abs(P[k]) * size[columns[k]]
             bend += abs(P[k]) * length[columns[k]]
         scale += (abs(g[j]) + stiffness) * size[j]
+        coarse += (abs(g[j]) + sums[1, j]) * abs(x[j])
         below, above, reduced = x[j] - lower[j], upper[j] - x[j], g[j] - sums[0, j]
         if not min(below, above) >= -tol * size[j]:
-            return np.inf, scale
+            return np.inf, 0.0, 0.0
         slack, residual = below if reduced > 0 else above, abs(reduced)
         if slack <= tol * size[j]:
             gap += residual * abs(slack)
@@ -125,6 +127,6 @@ def _gap(
             terms = abs(g[j]) + sums[1, j] + LEAK * sums[2, j]
             rounding = ROUNDING * (terms + bend + NEAR_ZERO * sums[2, j])
             if not residual <= min(tol * (terms + stiffness), rounding):
-                return np.inf, scale
+                return np.inf, 0.0, 0.0
             gap += residual * min(residual / stiffness, 1.0) * size[j]
-    return gap, scale
+    return gap, scale, coarse

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import approx_fprime, linprog
+from scipy.optimize import approx_fprime, linprog, minimize
 
 from optplug.bench import Answer, Trial
-from optplug.bench.suites import hunt
+from optplug.bench.suites import _planted_convex, _planted_traps, hunt
 
-HAS_ANSWER = [kind for kind in hunt.KINDS if kind not in ("infeasible", "unbounded")]
+TRAPS = list(dict.fromkeys(sum(_planted_traps.TRAPS.values(), ())))
 
 
 def problems(kind, count=12):
@@ -16,50 +16,80 @@ def problems(kind, count=12):
 def linearised(p):
     """HiGHS on the tangents at d = 0, which relax a convex problem and share its KKT points."""
     zero = np.zeros(p.start.size)
-    sides = [(r.a, r.upper) for r in p.rows] + [(-r.a, -r.lower) for r in p.rows]
+    sides = [(r.body.slope, r.upper) for r in p.rows] + [(-r.body.slope, -r.lower) for r in p.rows]
     sides = [(a, b) for a, b in sides if b < np.inf] or [(zero, 0.0)]
     A, b = map(np.array, zip(*sides, strict=True))
-    return linprog(
-        p.gradient(zero), A, b, bounds=np.c_[p.lower, p.upper], options={"presolve": False}
-    )
+    bounds = np.c_[p.lower, p.upper]
+    return linprog(p.objective.gradient(zero), A, b, bounds=bounds, options={"presolve": False})
 
 
-@pytest.mark.parametrize("kind", HAS_ANSWER)
-def test_the_planted_point_is_feasible_and_optimal(kind):
+@pytest.mark.parametrize("kind", [*_planted_convex.KINDS, "offset", "constant", "blind"])
+def test_a_convex_problem_has_the_outcome_that_was_planted(kind):
     for p in problems(kind):
-        assert max(p.errors(p.seen(0 * p.start))) <= 1e-3
-        assert linearised(p).fun == pytest.approx(0, abs=1e-6)
+        relaxed = linearised(p.plain)
+        assert relaxed.status == {"solved": 0, "infeasible": 2, "unbounded": 3}[p.plain.outcome]
+        if p.plain.outcome == "solved":
+            assert max(p.errors(p.x(0 * p.shift))) <= 1e-2
+            assert relaxed.fun == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize(("kind", "status"), [("infeasible", 2), ("unbounded", 3)])
-def test_a_problem_without_an_answer_has_none(kind, status):
-    assert {linearised(p).status for p in problems(kind)} == {status}
+def slsqp_ends(p, starts):
+    """The values at the feasible points that SLSQP reaches in a box, with no disguise."""
+    sides = [(r.body, 1, r.lower) for r in p.rows] + [(r.body, -1, r.upper) for r in p.rows]
+    sides = [side for side in sides if np.isfinite(side[2])]
+
+    def slack(d):
+        return np.array([1.0] + [sign * (c.value(d) - limit) for c, sign, limit in sides])
+
+    box = np.c_[p.lower, p.upper].clip(-1e3, 1e3)
+    settings = {"bounds": box, "constraints": {"type": "ineq", "fun": slack}, "tol": 1e-12}
+    ends = (minimize(p.objective.value, d, method="SLSQP", **settings) for d in starts)
+    return [end.fun for end in ends if slack(end.x).min() > -1e-9]
 
 
-@pytest.mark.parametrize("kind", ["unconstrained", "saddle", "nonlinear"])
-def test_the_derivatives_match_the_values(kind):
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
+@pytest.mark.parametrize("trap", TRAPS)
+def test_a_trap_has_the_outcome_that_was_planted(trap):
+    rng = np.random.default_rng(1)
+    p = trap(rng)
+    values = slsqp_ends(p, rng.uniform(-0.9, 1, (8, p.start.size)))
+    if p.outcome == "solved":
+        assert min(values) == pytest.approx(0, abs=3e-3)
+    else:
+        assert not values if p.outcome == "infeasible" else min(values) < -0.1
+
+
+@pytest.mark.parametrize("kind", ["unconstrained", "saddle", "nonlinear", "corner"])
+def test_the_derivatives_and_the_expressions_match_the_values(kind):
     for p in problems(kind):
-        d = 0.3 * np.cos(np.arange(p.start.size))
-        for part in (p, *p.rows):
-            g, H = part.gradient(d), part.hessian(d)
-            assert_allclose(approx_fprime(d, part.value), g, atol=1e-4 * np.abs(g).max())
-            found = approx_fprime(d, part.gradient).reshape(H.shape)
+        d = 0.3 * np.cos(np.arange(p.shift.size))
+        for f in (p.plain.objective, *(row.body for row in p.plain.rows)):
+            g, H = f.gradient(d), f.hessian(d)
+            assert f.expression(list(d), np) == pytest.approx(f.value(d))
+            assert_allclose(approx_fprime(d, f.value), g, atol=1e-4 * np.abs(g).max())
+            found = approx_fprime(d, f.gradient).reshape(H.shape)
             assert_allclose(found, H, atol=1e-4 * np.abs(H).max())
 
 
 def test_the_check_refuses_a_wrong_point_and_a_wrong_claim():
+    def is_right(task, x, success, message=""):
+        return hunt.check(task, Answer(x, True, message, {"success": success}))["solved"]
+
     for seed in range(12):
         task = hunt.load(f"qp/minimize/{seed}")
         p = task.problem
-        assert not hunt.check(task, Answer(p.seen(1 + 0.01 * np.abs(p.shift)), True))["solved"]
+        assert is_right(task, p.x(0 * p.shift), 1)
+        assert not is_right(task, p.x(1 + 0.01 * np.abs(p.shift)), 1)
+        assert not is_right(task, p.x(0 * p.shift), 0, "The problem is infeasible.")
     task = hunt.load("infeasible/minimize/0")
-    assert not hunt.check(task, Answer(task.problem.start, True, "Solved."))["solved"]
+    assert not is_right(task, task.problem.shift, 1)
+    assert not is_right(task, task.problem.shift, 0, "The problem is unbounded.")
 
 
 @pytest.mark.parametrize("solver", hunt.SUITE.solvers)
-def test_a_slice_of_the_hunt_has_no_false_success(solver):
-    # Each solver takes its own slice, so that together they cover more.
-    cases = hunt.cases(None)[7 * hunt.SUITE.solvers.index(solver) :: 51]
+def test_a_slice_of_the_hunt_has_no_false_claim(solver):
+    # Each solver takes its own slice. The published seeds stay out, so that none is tuned on.
+    cases = hunt.cases(None, first=0)[5 * hunt.SUITE.solvers.index(solver) :: 53]
     right = 0
     for case in cases:
         task = hunt.load(case)

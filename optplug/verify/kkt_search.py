@@ -1,0 +1,250 @@
+"""The search for a lower feasible point near one that meets the first-order conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from optplug.arrays import EPS, Index, Vector, largest
+from optplug.evaluation import Point
+from optplug.numerics.restoration import restore
+from optplug.verify.curvature import scramble
+from optplug.verify.diagnosis import measure_noise
+from optplug.verify.kkt_curvature import SMALL, Curvature, Variation
+from optplug.verify.kkt_dual import SUSPECT, WEAK, Balance
+from optplug.verify.kkt_face import DenseFace, Face, Model
+from optplug.verify.kkt_newton import ROUNDING, balanced
+from optplug.verify.kkt_primal import ROUNDINGS
+
+#: Curvature below this, beside the gradient's terms, may be an inflection or a measuring error.
+DOUBTFUL = 1e-3
+#: So may curvature that explains less than this share of the objective's variation.
+SLIGHT = 1e-4
+#: So many doubtful directions are explored, on so many ever narrower faces.
+EXPLORED, FACES = 3, 6
+#: A walk's first step, the growth of its steps and its last one, in the variables' lengths.
+FIRST, GROWTH, LAST = 1e-3, 20.0, 1e3
+#: Once the value has fallen, a walk takes up to this many more steps.
+ONWARDS = 8
+#: A variable that starts and ends at zero has shown no length; it may be this much longer.
+UNSHOWN = 1e9
+#: The length of a leap, and the share of its promised fall that it must keep.
+REACH = 1e-2
+#: A rise of this many negligible ones is real.
+CLEAR = 1e3
+#: Steps back to the held rows, with the Jacobian of the place.
+RETURNS = 8
+
+
+class Lower(NamedTuple):
+    """A point that refutes the place, and whether the gradient there leads to it."""
+
+    point: Point
+    downhill: bool
+
+
+class Search:
+    """Looks among the points near a place that keep its firmly active limits."""
+
+    def __init__(
+        self, balance: Balance, curvature: Curvature, terms: Vector, negligible: float
+    ) -> None:
+        self.balance, self.curvature, self.terms = balance, curvature, terms
+        self.place, self.problem = balance.place, balance.place.problem
+        self.negligible, self.scale = negligible, balanced(self.place.length, terms)
+        self.noise: float | None = None
+
+    def lower_point(self, variation: Variation, limit: float) -> Lower | None:
+        """Look along Newton's step if it is longer than `limit`, and where nothing curves up."""
+        face, inward = self._firm_face(), self._inward()
+        for k in range(FACES):
+            model = face.model(self.curvature, self.balance.residual, inward)
+            if not model.values.size:
+                break
+            if not k and (lower := self._descend(face, model.step, limit, variation.made)):
+                return Lower(lower, True)
+            if not k and (lower := self._glance(face, model)):
+                return Lower(lower, False)
+            for direction in self._doubtful(model, inward, variation.overall):
+                if lower := self._walk(face, direction) or self._walk(face, -direction):
+                    return Lower(lower, False)
+            if model.values[0] > -DOUBTFUL:
+                break
+            # Limits without multipliers bar the steepest way down, which may hide a gentler one.
+            sides = [self._narrowed(face, sign * model.modes[0]) for sign in (1, -1)]
+            if face in sides:
+                break
+            face = max(sides, key=lambda side: side.free.sum() - side.held.sum())
+        return self._leap()
+
+    def _leap(self) -> Lower | None:
+        """Step downhill and back to the rows with fresh Jacobians, where theirs may mislead.
+
+        Rows with a vanishing gradient, as ``xy = 0`` has at 0, get huge multipliers and curvature.
+        """
+        place, problem, g = self.place, self.problem, self.balance.g
+        sharp = self.terms > SUSPECT * np.abs(g)
+        move = -REACH * sharp * np.sign(g) * place.length * np.abs(scramble(g.size))
+        enough = REACH * abs(g @ move)
+        if problem.nonlinear is None or g.size > SMALL or not enough > self.negligible:
+            return None
+        x = restore(problem, place.point.x + move, place.length)
+        if x is None or self._length(x - place.point.x) > 10 * REACH:
+            return None
+        trial = problem.evaluate(x)
+        return Lower(trial, False) if self._is_real(place.point.f - trial.f, enough) else None
+
+    def _firm_face(self) -> Face:
+        problem, balance, terms = self.problem, self.balance, self.terms
+        held = balance.firm_rows(terms) | (problem.row_lower == problem.row_upper)
+        free = (np.abs(balance.z) <= WEAK * terms) & (problem.lower < problem.upper)
+        return Face.of(self.place, held, free, self.scale, self.curvature)
+
+    def _inward(self) -> Vector:
+        """Return a direction without a pattern, in the units `scale`, off the active limits."""
+        place, balance, wave = self.place, self.balance, scramble(self.problem.n)
+        sides = (1.0 * balance.may_rise - balance.may_fall) / place.terms
+        lean = np.sign(place.J.combine(sides)) + 2.0 * balance.at_lower - 2.0 * balance.at_upper
+        return np.where(lean == 0, wave, np.sign(lean) * np.abs(wave))
+
+    def _narrowed(self, face: Face, move: Vector) -> Face:
+        """Return the face that also holds the active limits which `move` would cross."""
+        place, balance = self.place, self.balance
+        change, slight = place.J.times(move), WEAK * place.J.row_sizes(np.abs(move))
+        rows = _crosses(change, slight, balance.may_rise, balance.may_fall) & ~face.held
+        slight = WEAK * largest(move / self.scale) * self.scale
+        bounds = _crosses(move, slight, balance.at_lower, balance.at_upper)
+        if not (rows.any() or bounds.any()):
+            return face
+        return Face.of(place, face.held | rows, face.free & ~bounds, self.scale, self.curvature)
+
+    def _descend(self, face: Face, step: Vector, limit: float, made: float) -> Point | None:
+        """Backtrack along Newton's step, while it is long or promises much beside `made`.
+
+        A variable with a large offset, such as a date, can matter in its last digits.
+        """
+        t, worth = 1 / max(self._length(step), 1.0), self.negligible + 10 * self.place.tol * made
+        slope = -float(self.balance.residual @ step)
+        if not (t * self._length(step) > limit or t * slope > 2 * worth):
+            return None
+        face, step = self._admitted(face, step)
+        while (long := t * self._length(step) > limit) or t * slope > 2 * worth:
+            trial, fall = self._try(face, t * step)
+            if self._is_real(fall, self.negligible if long else worth):
+                return trial
+            t /= 8
+        return None
+
+    def _glance(self, face: Face, model: Model) -> Point | None:
+        """Look both ways along an arbitrary direction, which shows a gradient that is wrong."""
+        if self.curvature.constant:
+            return None
+        direction = (scramble(len(model.modes)) / self._lengths(model.modes)) @ model.modes
+        for sign in (1, -1):
+            move = direction * (sign * FIRST / GROWTH / self._length(direction))
+            trial, fall = self._try(face, move)
+            if self._is_real(fall, self._slight(move)):
+                return trial
+        return None
+
+    def _doubtful(self, model: Model, inward: Vector, variation: float) -> Iterator[Vector]:
+        """Yield the softest directions, then a blend of them: ``xyz`` is level along each axis."""
+        rises = model.values / self._lengths(model.modes) ** 2
+        unresolved = rises < max(SLIGHT * variation, CLEAR * self.negligible / FIRST**2)
+        order = np.r_[0, 1 + np.argsort(rises[1:])]  # the next face depends on the first
+        soft = model.modes[order[((model.values < DOUBTFUL) | unresolved)[order]]]
+        yield from soft[:EXPLORED]
+        flat = model.modes[np.abs(model.values) < DOUBTFUL]
+        if len(flat) > 1:
+            yield (flat @ (inward / self.scale)) @ flat
+
+    def _admitted(self, face: Face, move: Vector) -> tuple[Face, Vector]:
+        """Return the part of `move` that crosses no active limit, and the face that it is in.
+
+        A sparse face would need a factorisation for that, so there the bounds just cut moves off.
+        """
+        for _ in range(FACES if isinstance(face, DenseFace) else 0):
+            if not self._length(move) > 0 or (narrower := self._narrowed(face, move)) is face:
+                break
+            face, whole, move = narrower, self._length(move), narrower.tangent(move)
+            move *= self._length(move) > WEAK * whole
+        return face, move
+
+    def _walk(self, face: Face, direction: Vector) -> Point | None:
+        """Take ever longer steps, until the value clearly falls or clearly rises."""
+        place = self.place
+        face, direction = self._admitted(face, direction)
+        if not 0 < self._length(direction) < np.inf:
+            return None
+        unshown = (self.problem.x0 == 0) & (place.size < place.length)
+        last = LAST * place.length * np.where(unshown, UNSHOWN, 1.0)
+        move, before = direction * (FIRST / self._length(direction)), place.point
+        while (np.abs(move) <= last).all():
+            trial, fall = self._try(face, move)
+            if trial is None or (trial.x == before.x).all():
+                break
+            slight = self._slight(move)
+            if self._is_real(fall, slight):
+                return self._further(face, move, trial, fall)
+            # A sparse face's directions hold some of the stiff ones, which rise first.
+            rises = -fall > slight + CLEAR * self.negligible
+            if rises and (isinstance(face, DenseFace) or self._length(move) > 1):
+                break
+            move, before = GROWTH * move, trial
+        return None
+
+    def _further(self, face: Face, move: Vector, lowest: Point, fall: float) -> Point:
+        """Go on while the value falls, since a method that starts too near would return."""
+        for _ in range(ONWARDS):
+            trial, more = self._try(face, move := 4 * move)
+            if trial is None or not fall < more < np.inf:
+                break
+            lowest, fall = trial, more
+        return lowest
+
+    def _try(self, face: Face, move: Vector) -> tuple[Point | None, float]:
+        """Move and return to the held rows; give the feasible point, and how much lower it is."""
+        place, problem, point = self.place, self.problem, self.place.point
+        rounding = place.rounding + ROUNDING * (place.terms + place.J.row_sizes(np.abs(move)))
+        trial, worst = problem.point(problem.project(point.x + move)), np.inf
+        for _ in range(RETURNS):
+            drift = (trial.rows - point.rows)[face.held]
+            previous, worst = worst, largest(drift / rounding[face.held])
+            if not 1 < worst < previous:
+                break
+            trial = problem.point(problem.project(trial.x - face.lift(drift)))
+        slack = np.minimum(trial.rows - problem.row_lower, problem.row_upper - trial.rows)
+        loss = np.minimum(np.minimum(place.below, place.above), 0.0) - slack
+        broken = ~(loss <= rounding + np.where(face.held, place.allowed, 0.0))
+        if broken.any():
+            held = face.held | (broken & (self.balance.may_rise | self.balance.may_fall))
+            if isinstance(face, DenseFace) and (held != face.held).any():
+                return self._try(DenseFace(place, held, face.free, self.scale), move)
+            return None, 0.0
+        fall = point.f - trial.f
+        return trial, min(fall, fall + float(self.balance.y @ (trial.rows - point.rows)))
+
+    def _slight(self, move: Vector) -> float:
+        """Return the fall over `move` that the tolerance and rounding explain."""
+        rounding = ROUNDINGS * EPS * self._length(move) * self.terms
+        slopes = self.place.tol * self.balance.terms + rounding
+        return self.negligible + float(slopes @ np.abs(move))
+
+    def _is_real(self, fall: float, slight: float) -> bool:
+        if not fall > slight:
+            return False
+        if self.noise is None:
+            self.noise = measure_noise(self.problem, self.place.point, self.place.length)
+        return fall > self.noise
+
+    def _length(self, move: Vector) -> float:
+        return largest(move / self.place.length)
+
+    def _lengths(self, moves: Vector) -> Vector:
+        return np.abs(moves / self.place.length).max(axis=1)
+
+
+def _crosses(change: Vector, slight: Vector, at_lower: Index, at_upper: Index) -> Index:
+    return np.where(change < 0, at_lower, at_upper) & (np.abs(change) > slight)
