@@ -26,7 +26,7 @@ SHARES = {
     "scout": 0.025,
     "polish": 0.05,
     "lines": 0.2,
-    "first cloud": 0.45,
+    "main": 0.45,
     "swarm": 0.25,
     "hop": 0.15,
     "cloud": 0.3,
@@ -35,12 +35,16 @@ SHARES = {
 FINISH, LEAST_FINISH = 0.03, 30
 #: With fewer evaluations a variable than these, a line or a local descent achieves little.
 LEAST_ON_A_LINE, LEAST_POLISH = 30, 100
-#: A shape takes n² evaluations to learn, so the first cloud's share grows with n: all at this n.
+#: A shape takes n² evaluations to learn, so the main round's share grows with n: all at this n.
 FULL_CLOUD = 25
 #: A cloud needs about this many generations, and so many more a variable, to settle in a basin.
 GENERATIONS, GENERATIONS_A_VARIABLE = 60, 11
 #: A cloud's first width, in a box of width 2: when it explores, and when it refines.
 WIDE, NARROW = 0.4, 1e-3
+#: A swarm has as many balls as the root of its allowance; the main one has this many times more.
+CROWD = 1.5
+#: A polish that leads and still gains steadily may take this many times its share.
+OVERTIME = 4
 #: A hop is a cloud around the best ball, narrower than a wide one by up to this factor.
 HOP = 1 / 30
 #: The end of a cycle is repeated, at most this often, while the compass finds better points.
@@ -48,7 +52,7 @@ REPEATS = 5
 #: One stage makes at most this many shifts, since each is a whole run of a local method.
 SHIFTS = 40
 
-OPENING = ("scout", "polish", "shift", "lines", "polish", "first cloud", "polish", "shift")
+OPENING = ("scout", "polish", "shift", "lines", "polish", "main", "polish", "shift")
 RESTARTS = (
     *("sample", "polish") * 4,
     *("hop", "polish", "swarm", "polish", "shift", "cloud", "polish"),
@@ -73,6 +77,7 @@ class Plan:
     limit: float
     polish: bool
     slopes: bool
+    constrained: bool
     stages: list[str] = field(default_factory=list)
     size: float = 0.0
     end: float = 0.0
@@ -136,13 +141,17 @@ class Plan:
             return Swarm(scatter(rng, FEWEST, n), 1, self.slopes)
         if stage == "lines":
             allowance = min(left, SHARES[stage] * min(self.size, PER_VARIABLE * n))
-            return Lines(place, allowance) if allowance >= LEAST_ON_A_LINE * n else None
+            useful = allowance >= LEAST_ON_A_LINE * n and not self.constrained
+            return Lines(place, allowance) if useful else None
         share = SHARES[stage]
-        if stage == "first cloud":
+        if stage == "main":
             share = max(share, min(n / FULL_CLOUD, 1.0))
         allowance = left if left < 1.3 * share * self.size else share * self.size
         if stage in ("scout", "swarm"):
             balls = max(FEWEST, round(math.sqrt(allowance)))
+            return Swarm(scatter(rng, balls, n), allowance, self.slopes)
+        if stage == "main" and self.constrained:  # a cloud sticks to the first wall that it meets
+            balls = max(FEWEST, round(CROWD * math.sqrt(allowance)))
             return Swarm(scatter(rng, balls, n), allowance, self.slopes)
         if stage == "hop":
             return _cloud(box.inward(best.x), WIDE * HOP ** rng.uniform(0.3, 1), allowance, best)
@@ -152,7 +161,7 @@ class Plan:
         """Return a polish of the last round's best ball, if that is of any use."""
         left = self._left(box, spent)
         usual = max(SHARES["polish"] * self.size, min(LEAST_POLISH * box.n, 0.5 * left))
-        return self._polish(box, lead, min(left, usual))
+        return self._polish(box, lead, min(left, usual), min(left, OVERTIME * usual))
 
     def shift(self, box: Box, spent: int, best: Ball) -> Round | None:
         """Return a polish from the best ball with one integer moved by one, if any is untried.
@@ -183,7 +192,7 @@ class Plan:
         if best.v == math.inf:
             return None
         if stage == "last polish":
-            return self._polish(box, best, 0.6 * left)
+            return self._polish(box, best, 0.6 * left, 0.6 * left)
         rough = not best.verified and not box.cell.all()
         if stage == "refine" and rough and left >= LEAST_POLISH * box.n:
             return Cloud(u, NARROW, 2 * fewest_balls(box.n), 0.7 * left, math.inf)
@@ -194,9 +203,10 @@ class Plan:
             self.stages = ["last polish", "compass", "shift", "repeat"] if self.polish else []
         return None
 
-    def _polish(self, box: Box, ball: Ball, allowance: float) -> Round | None:
+    def _polish(self, box: Box, ball: Ball, usual: float, most: float) -> Round | None:
         useful = self.polish and not ball.polished and ball.v < math.inf and not box.cell.all()
-        return Polish(ball.x, allowance) if useful and allowance >= 1 else None
+        allowance = usual if self.constrained else most
+        return Polish(ball.x, usual, allowance) if useful and usual >= 1 else None
 
 
 def _cloud(centre: Vector, sigma: float, allowance: float, best: Ball) -> Cloud:

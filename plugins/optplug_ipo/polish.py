@@ -21,6 +21,8 @@ ITERATIONS_WITH_ROWS = 150
 #: A descent is given up if, in this many iterations, it closes less than this share of its
 #: distance from the best value.
 WINDOW, HOPELESS = 3, 0.01
+#: A descent is steady if its last quarter gained this share of what the quarter before it did.
+STEADY = 0.3
 
 
 class _Spent(BaseException):
@@ -79,6 +81,8 @@ def polish(
                 values.append(metered.lowest.f)
                 if not problem.m and _is_hopeless(values, search.best.f):
                     break
+                if metered.spent > current.usual and not (better and _is_steady(values)):
+                    break
     ball = metered.lowest
     if problem.m:  # at a kink, the method may end higher than it began
         ends = [x] if verified or x is current.start else [x, current.start]
@@ -106,6 +110,12 @@ def _is_hopeless(values: list[float], best: float) -> bool:
     return len(values) > WINDOW and values[-WINDOW - 1] - values[-1] < HOPELESS * (
         values[-1] - best
     )
+
+
+def _is_steady(values: list[float]) -> bool:
+    quarter = len(values) // 4
+    earlier, middle, last = (values[-1 - k * quarter] for k in (2, 1, 0))
+    return middle - last > STEADY * (earlier - middle)
 
 
 def _restored(local: Problem, x: Vector, scale: Vector, metered: _Metered) -> Ball:

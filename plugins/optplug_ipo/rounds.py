@@ -96,11 +96,12 @@ class Round:
 class Polish(Round):
     """A local method's run from `start`, which the caller of the search makes.
 
+    It goes past its `usual` evaluations only while it leads and gains steadily.
     The values so far are kept, so that a run that is resumed need not pay for them again.
     """
 
-    def __init__(self, start: Vector, allowance: float) -> None:
+    def __init__(self, start: Vector, usual: float, allowance: float) -> None:
         super().__init__(allowance)
-        self.start = start
+        self.start, self.usual = start, usual
         #: A digest of each request for values, with the answer.
         self.journal: dict[str, Vector] = {}

@@ -42,7 +42,7 @@ class Search:
 
     def __init__(self, problem: Problem, options: IpoOptions, limit: float) -> None:
         self.box, self.rows, self.rng = Box(problem), Rows(problem), _generator(options.seed)
-        self.plan = Plan(limit, options.polish or problem.m > 0, options.slopes)
+        self.plan = Plan(limit, options.polish or problem.m > 0, options.slopes, problem.m > 0)
         self.best = self.lead = Ball(self.box.x0)
         self.first: Ball | None = None
         self.spent, self.generation, self.slack = 0, 0, 0.0
@@ -169,7 +169,7 @@ class Search:
                 self.round = plan.shift(box, self.spent, self.best)
             elif stage in ENDING:
                 self.round = plan.finish(stage, box, self.spent, self.best)
-            elif stage != "lines" or not constrained:
+            else:
                 self.round = plan.explore(stage, box, self.rng, self.spent, self.best)
 
 

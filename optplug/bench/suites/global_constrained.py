@@ -1,4 +1,7 @@
-"""Global search with constraints: Runarsson and Yao's g01 to g13, ten runs each, no derivatives."""
+"""Global search with constraints: Runarsson and Yao's g01 to g13, ten runs each, no derivatives.
+
+`dual_annealing` takes no constraints, so it is no peer here.
+"""
 
 from __future__ import annotations
 
@@ -17,8 +20,8 @@ from optplug.bench.tables import split
 RUNS = 10
 #: Absolute: for the objective's distance from the best known value, and for each constraint.
 CLOSE, FEASIBLE = 1e-3, 1e-6
-#: `differential_evolution` gets about as many points a variable as `ipo` takes by itself.
-GENERATIONS = 2000 // 15
+#: The peers get about as many points a variable as `ipo` takes by itself.
+POINTS = 2500
 
 Task = tuple[Constrained, int]
 
@@ -50,8 +53,36 @@ def solve(task: Task, trial: Trial) -> Answer:
 
 def _evolution(task: Task, trial: Trial) -> Answer:
     f, bounds, rows = _arguments(task, trial)
-    options = {"maxiter": GENERATIONS, "seed": task[1]} | trial.options
+    options = {"maxiter": POINTS // 15, "seed": task[1]} | trial.options
     return _answer(optimize.differential_evolution(f, bounds, constraints=rows, **options))
+
+
+def _cma(task: Task, trial: Trial) -> Answer:
+    """Its augmented Lagrangian, started again until it has no points left or has solved the case.
+
+    An equality is a thin band.
+    """
+    import cma
+
+    p, rng, tally = task[0], np.random.default_rng(task[1]), trial.counts
+    f, lower, width = _arguments(task, trial)[0], np.array(p.lower), np.subtract(p.upper, p.lower)
+    best = math.inf, lower
+
+    def rows(u: Any) -> list[float]:
+        nonlocal best
+        x = (lower + width * u).tolist()
+        found = [*p.g(x), *(sign * h - FEASIBLE / 2 for h in p.h(x) for sign in (1, -1))]
+        if max(found) <= FEASIBLE / 2 and p.f(x) < best[0]:
+            best = p.f(x), np.array(x)
+        return found
+
+    while (left := POINTS * width.size - tally["nfev"]) > 0 and best[0] > p.best + CLOSE / 2:
+        options = {"bounds": [0, 1], "seed": rng.integers(1, 2**31), "verbose": -9}
+        options |= {"maxfevals": left} | trial.options
+        start = rng.uniform(0.1, 0.9, width.size)
+        quiet = {"kwargs_confit": {"logging": 0, "archives": ()}, "options": options}
+        cma.fmin_con2(lambda u: f(lower + width * u), start, 0.2, rows, **quiet)
+    return Answer(best[1], False)
 
 
 def _answer(found: Any) -> Answer:
@@ -86,8 +117,8 @@ SUITE = Suite(
     load=lambda case, _: (PROBLEMS[case.partition("-")[0]], int(case.partition("-run")[2])),
     solve=solve,
     check=check,
-    peers={"differential_evolution": _evolution},
-    solvers=("ipo", "differential_evolution"),
+    peers={"differential_evolution": _evolution, "cma": _cma},
+    solvers=("ipo", "differential_evolution", "cma"),
     ratios=(),
     tables=medians,
     time_limit=120.0,

@@ -110,7 +110,7 @@ SUITE = Suite(
     solve=solve,
     check=check,
     peers=PEERS,
-    solvers=("ipo:variant=paper", "ipo"),
+    solvers=("ipo:variant=paper", "ipo", *PEERS),
     ratios=(),
     tables=means,
     time_limit=120.0,
