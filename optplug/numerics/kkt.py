@@ -74,7 +74,12 @@ class KKTSystem:
         order = self.n + self.m
         self._no_ridge = np.zeros(order)
         self._factor: DenseFactor | SparseFactor
-        if order <= (TINY if convex else SMALL) or _count(H) + 2 * _count(J) > CROWDED * order**2:
+        crowded = _count(H) + 2 * _count(J) > CROWDED * order**2
+        if convex and H is not None:
+            dense = not order or (crowded and order > SMALL // 2)
+        else:
+            dense = crowded or order <= (TINY if convex else SMALL)
+        if dense:
             self._factor = DenseFactor(H, J)
         else:
             from optplug.numerics import kkt_sparse  # numba is slow to import

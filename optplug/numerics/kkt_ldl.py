@@ -1,8 +1,7 @@
 """A compiled, left-looking ``LDLᵀ`` factorisation that updates by supernodes.
 
-A `matrix` is ``(order, starts, rows, values, diagonal)``: the elimination order, and in that order
-the strict lower triangle by columns and the diagonal. `factors` are L in the same form and the
-pivots' reciprocals. Results go into the caller's arrays, since returning one costs a microsecond.
+`columns` and `plan` come from `kkt_pattern`. `factors` are the rows and values of L, the pivots and
+their reciprocals. Results go into the caller's arrays, since returning one costs a microsecond.
 """
 
 from __future__ import annotations
@@ -21,32 +20,39 @@ MENDED = 1e-10
 _ONE, _TWO, _THREE, _FOUR = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
 
 
-@kernel(reorder=True)
-def factor(matrix: Any, diagonals: Any, plan: Any, factors: Any) -> tuple[int, int]:
-    """Fill the matrix's diagonal and its factors; count the positive and negative pivots.
+@kernel(bare=True)
+def load(order: Any, entries: Any, shift: Vector, ridge: Vector, factors: Any) -> None:
+    """Put the matrix where its factors will be. `shift` joins its diagonal; `ridge` only theirs."""
+    (slots, values, unshifted, diagonal), (_, L, pivots, terms) = entries, factors
+    for k in range(L.size):
+        L[k] = 0.0
+    for k in range(slots.size):
+        L[slots[k]] = values[k]
+    for j in range(order.size):
+        i = order[j]
+        diagonal[i] = unshifted[i] + shift[i]
+        pivots[j] = diagonal[i] + ridge[i]
+        terms[j] = abs(pivots[j])
 
-    `shift` joins the diagonal and `ridge` only the factors; both are in the caller's order. Where
-    `signs` is not zero, it is the sign that the pivot must have.
+
+@kernel(reorder=True, bare=True)
+def factor(columns: Any, plan: Any, factors: Any, signs: Vector, work: Any, span: Any) -> Any:
+    """Factor the columns in `span`; count the positive and negative pivots.
+
+    Where `signs` is not zero, it is the sign that the pivot must have. The first of `work` comes and
+    leaves as zeros. Until its turn, a pivot's reciprocal holds the size of its terms.
     """
-    order, Kp, Ki, Kx, diagonal = matrix
-    unshifted, shift, ridge, signs = diagonals
-    Lp, Li, L, D = factors
-    starts, first, at, stop = plan
-    column, block, pivots = np.empty(D.size), np.empty(D.size), np.empty(D.size)
-    for j in range(D.size):
-        column[j] = block[j] = 0.0
+    (Lp, ends, stop), (items, first, belows), (Li, L, pivots, D) = columns, plan, factors
+    column, block = work
     positive = negative = 0
-    for j in range(D.size):
-        for k in range(Kp[j], Kp[j + 1]):
-            column[Ki[k]] = Kx[k]
-        diagonal[j] = unshifted[j] + shift[order[j]]
-        pivot = diagonal[j] + ridge[order[j]]
-        terms = abs(pivot)
-        for item in range(starts[j], starts[j + 1]):
-            c, p = np.uint64(first[item]), np.uint64(at[item])
-            end, below = min(np.uint64(stop[c]), np.uint64(j)), Lp[c + _ONE] - p - _ONE
-            rows = p + _ONE
+    for j in range(np.uint64(span[0]), np.uint64(span[1])):
+        pivot, terms = pivots[j], D[j]
+        for item in range(items[j], items[j + _ONE]):
+            c, below = np.uint64(first[item]), np.uint64(belows[item])
+            end, rows = min(np.uint64(stop[c]), j), ends[c] - below
             if end - c >= _FOUR:  # sum four columns at a time in a dense block, and scatter once
+                for i in range(below):
+                    block[i] = 0.0
                 while end - c >= _FOUR:
                     p0, p1 = Lp[c + _ONE] - below, Lp[c + _TWO] - below
                     p2, p3 = Lp[c + _THREE] - below, Lp[c + _FOUR] - below
@@ -62,7 +68,6 @@ def factor(matrix: Any, diagonals: Any, plan: Any, factors: Any) -> tuple[int, i
                     c += _FOUR
                 for i in range(below):
                     column[Li[rows + i]] -= block[i]
-                    block[i] = 0.0
             while c < end:
                 p0 = Lp[c + _ONE] - below
                 w0 = L[p0 - _ONE] * pivots[c]
@@ -77,44 +82,42 @@ def factor(matrix: Any, diagonals: Any, plan: Any, factors: Any) -> tuple[int, i
         negative += -np.inf < pivot < 0
         pivots[j] = pivot
         D[j] = reciprocal = 1.0 / pivot
-        for k in range(Lp[j], Lp[j + 1]):
-            L[k] = column[Li[k]] * reciprocal
-            column[Li[k]] = 0.0
+        offset = ends[j] - np.uint64(Lp[j + _ONE])
+        for k in range(Lp[j], Lp[j + _ONE]):
+            L[k] = (L[k] + column[Li[offset + k]]) * reciprocal
+            column[Li[offset + k]] = 0.0
     return positive, negative
 
 
-@kernel
-def solve(factors: Any, order: Any, rhs: Vector, x: Vector) -> None:
+@kernel(bare=True)
+def solve(order: Any, columns: Any, factors: Any, rhs: Vector, x: Vector, work: Vector) -> None:
     """Solve for `x`. It and `rhs` are in the caller's order."""
-    Lp, Li, L, D = factors
-    work = np.empty(D.size)
-    for j in range(D.size):
+    (Lp, ends, _), (Li, L, _, D) = columns, factors
+    n = np.uint64(D.size)
+    for j in range(n):
         work[j] = rhs[order[j]]
-    for j in range(D.size):
-        value = work[j]
-        for k in range(Lp[j], Lp[j + 1]):
-            work[Li[k]] -= L[k] * value
-    for back in range(D.size):
-        c = np.uint64(D.size - 1 - back)
-        value = work[c] * D[c]
-        for k in range(Lp[c], Lp[c + _ONE]):
-            value -= L[k] * work[Li[k]]
-        x[order[c]] = work[c] = value
+    for j in range(n):
+        value, offset = work[j], ends[j] - np.uint64(Lp[j + _ONE])
+        for k in range(Lp[j], Lp[j + _ONE]):
+            work[Li[offset + k]] -= L[k] * value
+    for back in range(n):
+        j = n - _ONE - back
+        value, offset = work[j] * D[j], ends[j] - np.uint64(Lp[j + _ONE])
+        for k in range(Lp[j], Lp[j + _ONE]):
+            value -= L[k] * work[Li[offset + k]]
+        x[order[j]] = work[j] = value
 
 
-@kernel
-def subtract_product(matrix: Any, x: Vector, allowed: Vector, rest: Vector) -> float:
-    """Subtract ``Kx`` from `rest`; return the largest entry left, in units of `allowed`."""
-    order, Kp, Ki, Kx, diagonal = matrix
+@kernel(bare=True)
+def residual(matrix: Any, rhs: Vector, x: Vector, allowed: Vector, rest: Vector) -> float:
+    """Fill `rest` with ``rhs − Kx``; return its largest entry in units of `allowed`."""
+    starts, neighbours, values, diagonal = matrix
     error = 0.0
-    for j in range(x.size):
-        own = order[j]
-        value, total = x[own], rest[own] - diagonal[j] * x[own]
-        for k in range(Kp[j], Kp[j + 1]):
-            other = order[Ki[k]]
-            total -= Kx[k] * x[other]
-            rest[other] -= Kx[k] * value
-        rest[own] = total
-        if not abs(total) <= error * allowed[own]:
-            error = abs(total) / allowed[own] if abs(total) < np.inf else np.inf
+    for i in range(x.size):
+        total = rhs[i] - diagonal[i] * x[i]
+        for k in range(starts[i], starts[i + 1]):
+            total -= values[k] * x[neighbours[k]]
+        rest[i] = total
+        if not abs(total) <= error * allowed[i]:
+            error = abs(total) / allowed[i] if abs(total) < np.inf else np.inf
     return error

@@ -1,4 +1,7 @@
-"""Compiled work on the pattern of a KKT matrix, done once before its factorisations."""
+"""Compiled work on the pattern of a KKT matrix, done once before its factorisations.
+
+A *supernode* is a run of L's columns that share their pattern below the run.
+"""
 
 from __future__ import annotations
 
@@ -8,89 +11,120 @@ import numpy as np
 
 from optplug.numerics import kernel
 
+#: The most columns in a supernode. Wider ones would do too much of their work outside BLAS.
+WIDEST = 96
+#: A supernode with this many columns and this many products in its update leaves that to BLAS.
+WIDE, HEAVY = 12, 200_000
 
-@kernel
-def upper_triangle(Hp: Any, Hi: Any, Jp: Any, Ji: Any) -> tuple[Any, Any, Any, Any]:
-    """Return the identity on the upper triangle's pattern, by columns, and each entry's source.
 
-    A source is an index into the values of H, then those of J, then one zero.
+@kernel(bare=True)
+def graph(H: Any, J: Any, starts: Any, neighbours: Any, source: Any) -> None:
+    """List each row's entries off the diagonal. `starts` comes as zeros, with one to spare.
+
+    A source is an index into the values of H, then those of J, then one zero. The sources of the
+    diagonal come first.
     """
-    n, size = Hp.size - 1, Hp.size + Jp.size - 2
-    room = Hi.size + Ji.size + size
-    values, source = np.empty(room), np.empty(room, np.uint32)
-    rows, starts = np.empty(room, np.int32), np.empty(size + 1, np.int32)
-    count = starts[0] = 0
-    for j in range(size):
-        diagonal = Hi.size + Ji.size
-        if j < n:
-            for k in range(Hp[j], Hp[j + 1]):
-                if Hi[k] == j:
-                    diagonal = np.int64(k)
-                elif Hi[k] < j:
-                    values[count], rows[count], source[count] = 0.0, Hi[k], k
-                    count += 1
-        else:
-            for k in range(Jp[j - n], Jp[j - n + 1]):
-                values[count], rows[count], source[count] = 0.0, Ji[k], Hi.size + np.int64(k)
-                count += 1
-        values[count], rows[count], source[count] = 1.0, j, diagonal
-        starts[j + 1] = count = count + 1
-    return values[:count], rows[:count], starts, source
+    n, size = H[0].size - 1, starts.size - 2
+    for filling in range(2):
+        for i in range(size):
+            pointers, columns = H if i < n else J
+            row, skipped = (i, 0) if i < n else (i - n, H[1].size)
+            source[i] = H[1].size + J[1].size
+            for k in range(pointers[row], pointers[row + 1]):
+                j = np.int64(columns[k])
+                if j == i:
+                    source[i] = k
+                elif j < i and filling:
+                    a, b = starts[i + 1], starts[j + 1]
+                    neighbours[a], neighbours[b] = j, i
+                    source[size + a] = source[size + b] = skipped + np.int64(k)
+                    starts[i + 1], starts[j + 1] = a + 1, b + 1
+                elif j < i:
+                    starts[i + 2] += 1
+                    starts[j + 2] += 1
+        if not filling:
+            for i in range(size):
+                starts[i + 2] += starts[i + 1]
 
 
-@kernel
-def reorder(starts: Any, rows: Any, source: Any, order: Any) -> tuple[Any, Any, Any]:
-    """Return the permuted strict lower triangle by columns; its sources, then the diagonal's."""
-    size = order.size
-    strict = rows.size - size
-    place, ends = np.empty(size, np.uint32), np.empty(size + 2, np.uint32)
-    new_rows, new_source = np.empty(strict, np.uint32), np.empty(rows.size, np.uint32)
-    ends[0] = ends[1] = 0
-    for j in range(size):
-        place[order[j]], ends[j + 2] = j, 0
-    for j in range(size):
-        for k in range(starts[j], starts[j + 1] - 1):
-            ends[min(place[j], place[rows[k]]) + 2] += 1
-    for j in range(size):
-        ends[j + 2] += ends[j + 1]
-    for j in range(size):
-        new_source[strict + place[j]] = source[starts[j + 1] - 1]
-        for k in range(starts[j], starts[j + 1] - 1):
-            column = min(place[j], place[rows[k]])
-            slot = ends[column + 1]
-            new_rows[slot], new_source[slot] = max(place[j], place[rows[k]]), source[k]
-            ends[column + 1] += 1
-    return ends[: size + 1], new_rows, new_source
+@kernel(bare=True)
+def supernodes(matrix: Any, tree: Any, columns: Any, work: Any) -> Any:
+    """Count L's columns along the elimination tree, and join them into supernodes.
 
-
-@kernel
-def plan_updates(Lp: Any, Li: Any) -> tuple[Any, Any, Any, Any]:
-    """List, for each column j of L, the supernodes that have an entry in row j.
-
-    A supernode is a run of columns that share their pattern below the run. The list for j is
-    ``starts[j]:starts[j + 1]``. Each item has the supernode's `first` column and the position
-    `at` of row j in that column; the supernode ends before column ``stop[first]``.
+    Fill `tree` with each node's place, and each column's parent, its supernode's first column and
+    whether that one is heavy. Fill `columns` with where each column starts among L's values, where
+    its rows end among L's rows, and where its supernode stops. Return how many are heavy.
     """
-    size = Lp.size - 1
-    stop, ends = np.empty(size, np.uint32), np.empty(size + 2, np.uint32)
-    ends[0] = ends[1] = 0
-    for j in range(size - 1, -1, -1):
-        length = np.int64(Lp[j + 1]) - np.int64(Lp[j])
-        joined = length > 0 and Li[Lp[j]] == j + 1 and Lp[j + 2] == Lp[j + 1] + length - 1
-        stop[j], ends[j + 2] = j + 1, 0
-        if joined:
-            stop[j] = stop[j + 1]
-    for j in range(size):
-        if j == 0 or stop[j - 1] == j:
-            for k in range(Lp[j], Lp[j + 1]):
-                ends[Li[k] + 2] += 1
-    for j in range(size):
-        ends[j + 2] += ends[j + 1]
-    first, at = np.empty(np.int64(ends[-1]), np.uint32), np.empty(np.int64(ends[-1]), np.uint32)
-    for j in range(size):
-        if j == 0 or stop[j - 1] == j:
-            for k in range(Lp[j], Lp[j + 1]):
-                slot = ends[Li[k] + 1]
-                first[slot], at[slot] = j, k
-                ends[Li[k] + 1] += 1
-    return ends[: size + 1], first, at, stop
+    (order, starts, neighbours), (place, parent, head, heavy), (Lp, ends, stop) = (
+        matrix,
+        tree,
+        columns,
+    )
+    n = order.size
+    count, seen = work
+    for j in range(n):
+        place[order[j]], parent[j], count[j], seen[j], heavy[j] = j, n, 0, j, 0
+    for i in range(n):
+        for k in range(starts[order[i]], starts[order[i] + 1]):
+            j = place[neighbours[k]]
+            while j < i and seen[j] != i:
+                if parent[j] == n:
+                    parent[j] = i
+                seen[j] = i
+                count[j] += 1
+                j = parent[j]
+    Lp[0] = rows = first = heavies = 0
+    head[n] = n
+    was_leaf = False
+    for j in range(n):
+        own, degree = np.int64(starts[order[j]]), np.int64(starts[order[j] + 1] - starts[order[j]])
+        leaf = count[j] == degree
+        joined = leaf and was_leaf and count[j - 1] == degree
+        for k in range(degree if leaf else 0):  # leaves with the same neighbours
+            leaf &= place[neighbours[own + k]] > j
+            joined = joined and leaf and neighbours[own + k] == neighbours[starts[order[j - 1]] + k]
+        joined |= j > 0 and parent[j - 1] == j and count[j - 1] == count[j] + 1
+        if not joined or j - first == WIDEST:
+            first, rows = j, rows + count[j]
+        head[j], ends[j], Lp[j + 1], was_leaf = first, rows, np.int64(Lp[j]) + count[j], leaf
+    last = n - 1
+    for j in range(n - 1, -1, -1):
+        stop[j] = last + 1
+        if head[j] == j:
+            heavy[j] = last + 1 - j >= WIDE and (last + 1 - j) * count[last] ** 2 >= 2 * HEAVY
+            heavies, last = heavies + np.int64(heavy[j]), j - 1
+    return heavies
+
+
+@kernel(bare=True)
+def plan_updates(matrix: Any, tree: Any, columns: Any, Li: Any, plan: Any, work: Any) -> None:
+    """Fill in L's rows, and list for each column j the supernodes that update it.
+
+    The list is ``items[j]:items[j + 1]``. Each item has a supernode's `first` column and how many of
+    its rows lie `below` j. Each of the matrix's entries gets its slot in L, or the spare last one.
+    """
+    (order, starts, neighbours), (place, parent, head, heavy), (Lp, ends, stop) = (
+        matrix,
+        tree,
+        columns,
+    )
+    items, first, below, slots = plan
+    n = order.size
+    left, seen = work
+    for j in range(n):
+        left[j], seen[j] = Lp[j + 1] - Lp[j], j
+    item = items[0] = 0
+    for i in range(n):
+        for k in range(starts[order[i]], starts[order[i] + 1]):
+            column = place[neighbours[k]]
+            slots[k] = Lp[n]
+            if column < i:
+                j = head[column]
+                while j < i and seen[j] != i:
+                    Li[ends[j] - left[j]], seen[j] = i, i
+                    left[j] -= 1
+                    first[item], below[item] = j, left[j]
+                    item += i < stop[j] or not heavy[j]
+                    j = head[parent[stop[j] - 1]]
+                slots[k] = Lp[column + 1] - 1 - left[head[column]]
+        items[i + 1] = item

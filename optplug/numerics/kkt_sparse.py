@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
-import qdldl
-from scipy import sparse
 
 from optplug.arrays import Matrix, Vector
-from optplug.numerics import kkt_ldl, kkt_pattern
+from optplug.numerics import kkt_blocks, kkt_ldl, kkt_pattern
 from optplug.numerics.kkt_compressed import Compressed, compressed, widened
+from optplug.numerics.kkt_ordering import minimum_degree
 
 #: Unsigned indices spare the compiled loops a test for negative ones.
 _INDEX = np.uint32
+_ZERO = np.zeros(1)
 
 
 class SparseFactor:
-    """The matrix in elimination order, as a diagonal and a lower triangle, and its factor."""
+    """The matrix, as a diagonal and each row's other entries, and its factor."""
 
     def __init__(self, H: Matrix | None, J: Matrix, convex: bool) -> None:
         self.n, self.convex = J.shape[1], convex
@@ -27,26 +27,40 @@ class SparseFactor:
         return compressed(H), compressed(J)
 
     def _analyse(self, H: Compressed, J: Compressed) -> None:
-        """Order the pattern by qdldl's approximate minimum degree, and plan the factorisation."""
-        self.patterns = [(_index(M.indptr), _index(M.indices)) for M in (H, J)]
-        ones, rows, starts, source = kkt_pattern.upper_triangle(
-            *self.patterns[0], *self.patterns[1]
-        )
-        size = starts.size - 1
-        identity = sparse.csc_matrix((ones, rows, starts), shape=(size, size))
-        L, _, order = qdldl.Solver(identity, upper=True).factors()
-        self.order = _index(order)
-        self.starts, self.rows, self.source = kkt_pattern.reorder(starts, rows, source, self.order)
-        self.factors = _index(L.indptr), _index(L.indices), np.empty(L.indices.size), np.empty(size)
-        self.plan = kkt_pattern.plan_updates(*self.factors[:2])
-        self.entries: int = L.indices.size + size
+        """Order the pattern, and plan the factorisation."""
+        self.patterns = [(M.indptr.astype(_INDEX), M.indices.astype(_INDEX)) for M in (H, J)]
+        size, room = sum(J.shape), 2 * (H.data.size + J.data.size)
+        starts, neighbours = np.zeros(size + 2, _INDEX), np.empty(room, _INDEX)
+        source = np.empty(size + room, _INDEX)
+        kkt_pattern.graph(self.patterns[0], self.patterns[1], starts, neighbours, source)
+        count = int(starts[size])
+        self.graph, self.source = (starts[:-1], neighbours[:count]), source[: size + count]
+        # A row's pivot is tiny until its variables are eliminated, and would swamp theirs.
+        self.order = minimum_degree(*self.graph, self.n if self.convex else 0)
+        self._plan(size)
         self.signs = np.where(self.order < self.n, 1.0, -1.0) if self.convex else np.zeros(size)
         self._fill(H.data, J.data)
 
+    def _plan(self, size: int) -> None:
+        place, parent, head, heavy, Lp, ends, stop, items = np.empty((8, size + 1), _INDEX)
+        matrix, tree = (self.order, *self.graph), (place, parent, head, heavy)
+        work = np.empty(size, np.int64), np.empty(size, np.int64)
+        self.columns = Lp, ends, stop
+        heavies = kkt_pattern.supernodes(matrix, tree, self.columns, work)
+        self.heavy = (
+            [(j, int(stop[j])) for j in heavy[:size].nonzero()[0].tolist()] if heavies else []
+        )
+        Li, first, below = np.empty((3, int(ends[size - 1]) + 1), _INDEX)
+        self.plan, self.slots = (items, first, below), np.empty(self.graph[1].size, _INDEX)
+        kkt_pattern.plan_updates(matrix, tree, self.columns, Li, (*self.plan, self.slots), work)
+        self.entries = int(Lp[size]) + size
+        self.factors = Li, np.empty(int(Lp[size]) + 1), np.empty(size), np.empty(size)
+        self.work = np.zeros(size), np.empty(size)
+
     def _fill(self, h: Vector, j: Vector) -> None:
-        values = np.concatenate([h, j, [0.0]])[self.source]
-        lower, self.unshifted = values[: self.rows.size], values[self.rows.size :]
-        self.matrix = self.order, self.starts, self.rows, lower, np.empty(self.order.size)
+        values, size = np.concatenate([h, j, _ZERO]).take(self.source), self.order.size
+        self.values = self.slots, values[size:], values[:size], np.empty(size)
+        self.matrix = *self.graph, values[size:], self.values[-1]
 
     def update(self, H: Matrix | None, J: Matrix) -> None:
         pairs = zip(self._as_csr(H, J), self.patterns, strict=True)
@@ -58,19 +72,26 @@ class SparseFactor:
 
     def factor(self, shift: Vector, ridge: Vector) -> tuple[int, int]:
         """Factor the matrix plus both diagonals; count the positive and negative pivots."""
-        diagonals = self.unshifted, shift, ridge, self.signs
-        return kkt_ldl.factor(self.matrix, diagonals, self.plan, self.factors)
+        kkt_ldl.load(self.order, self.values, shift, ridge, self.factors)
+        parts = self.columns, self.plan, self.factors, self.signs, self.work
+        done = 0
+        for first, stop in self.heavy:
+            kkt_ldl.factor(*parts, (done, stop))
+            with np.errstate(all="ignore"):  # a useless factor shows in its pivots
+                kkt_blocks.update(self.columns, self.factors, first, stop)
+            done = stop
+        counts: tuple[int, int] = kkt_ldl.factor(*parts, (done, shift.size))
+        if not done:
+            return counts
+        pivots = self.factors[2][np.isfinite(self.factors[2])]
+        return int((pivots > 0).sum()), int((pivots < 0).sum())
 
     def solve(self, rhs: Vector) -> Vector:
         x = np.empty(rhs.size)
-        kkt_ldl.solve(self.factors, self.order, rhs, x)
+        kkt_ldl.solve(self.order, self.columns, self.factors, rhs, x, self.work[1])
         return x
 
     def residual(self, rhs: Vector, x: Vector, allowed: Vector) -> tuple[Vector, float]:
         """Return ``rhs − Kx``, and its largest entry in units of `allowed`."""
-        rest = rhs.copy()
-        return rest, kkt_ldl.subtract_product(self.matrix, x, allowed, rest)
-
-
-def _index(values: np.ndarray) -> np.ndarray:
-    return np.array(values, dtype=_INDEX)
+        rest = np.empty(rhs.size)
+        return rest, kkt_ldl.residual(self.matrix, rhs, x, allowed, rest)

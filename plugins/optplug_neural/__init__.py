@@ -19,9 +19,11 @@ def iterate(problem: Problem, options: NeuralOptions) -> Iterator[State]:
 
         return paper.iterate(problem, options)
     if isinstance(problem.objective, Quadratic) and problem.nonlinear is None:
-        from optplug_neural import quadratic
+        from optplug.numerics.convexity import is_convex
 
-        if quadratic.is_convex(problem.objective.P):
+        if is_convex(problem.objective):
+            from optplug_neural import quadratic
+
             return quadratic.iterate(problem, options)
     from optplug_neural import nonlinear
 

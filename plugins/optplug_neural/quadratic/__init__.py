@@ -7,15 +7,12 @@ from collections.abc import Generator
 import numpy as np
 
 from optplug import Options, Problem, State, Status, Stop
-from optplug_neural.quadratic.convexity import is_convex
 from optplug_neural.quadratic.elastic import least_violation
 from optplug_neural.quadratic.flow import End, follow
 from optplug_neural.quadratic.newton import Newton, Place
 from optplug_neural.quadratic.polish import polish
 from optplug_neural.quadratic.program import Program
 from optplug_neural.quadratic.start import cold_start, given_start, smoothed
-
-__all__ = ["is_convex", "iterate"]
 
 #: The smoothing at a warm start: next to none for the polish, and at least this for the flow.
 SHARP, WARM = 1e-16, 1e-6

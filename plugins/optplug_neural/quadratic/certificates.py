@@ -21,7 +21,7 @@ ROUNDING = 1e-15
 def diagnose(program: Program, before: Place, here: Place) -> Status | None:
     """Return what the drift proves, if a residual has stopped falling."""
     n, u = program.n, here.u
-    if here.error < 0.5 * before.error or np.abs(u).max() < ADRIFT:
+    if here.error < 0.5 * before.error or here.far < ADRIFT:
         return None
     du = u - before.u
     stuck = here.primal > 0.5 * before.primal

@@ -18,58 +18,42 @@ SWEEPS, RUIZ = 4, 2
 ANCHOR = 0.3
 #: An entry that is this many bits below 1 matters little to its row, so its weight falls.
 SLIGHT = 4.0
+#: Costs and limits this far below both 1 and the largest are rounded zeros, which show no scale.
+JUNK = 1e-10
 
 
-@kernel
-def without_fixed(matrix: Any, keep_row: Any, keep_column: Any, x: Vector) -> tuple[Any, Vector]:
-    """Return the nonzero entries in the kept rows and columns, and the whole matrix times `x`."""
-    starts, columns, values = matrix
-    new_starts, product = np.empty(starts.size, np.int32), np.empty(starts.size - 1)
-    new_columns, new_values = np.empty(values.size, np.int32), np.empty(values.size)
-    count = new_starts[0] = 0
-    for i in range(product.size):
-        product[i] = 0.0
-        for k in range(starts[i], starts[i + 1]):
-            product[i] += values[k] * x[columns[k]]
-            if keep_row[i] and keep_column[columns[k]] and values[k] != 0:
-                new_columns[count], new_values[count] = columns[k], values[k]
-                count += 1
-        new_starts[i + 1] = count
-    return (new_starts, new_columns[:count], new_values[:count]), product
-
-
-def log_units(
-    A: Any, logs: Vector, curvature: Vector, cost: Vector, limit: Vector
-) -> tuple[Vector, float]:
+def log_units(A: Any, sizes: Vector, n: int, m: int) -> tuple[Vector, float]:
     """Return the logarithms of units for the variables and rows, and of one for the objective.
 
-    The arguments are the binary logarithms of the sizes of A's entries, P's diagonal, q and the
-    limits; infinite ones are absent. Each sweep is a Gauss–Seidel step towards making all of them
-    0 in the least-squares sense, whose solution does not depend on the user's units.
+    `sizes` has those of P's diagonal, q, the limits and A's entries; an absent one is infinite.
+    Each sweep is a Gauss–Seidel step towards making all of their logarithms 0 in the least-squares
+    sense, whose solution does not depend on the user's units.
     """
-    unit = np.zeros(limit.size)
-    for sweep in range(SWEEPS + RUIZ):
-        value = _level(curvature, cost, limit, unit)
-        if sweep < SWEEPS:
-            _average(A, logs, (curvature, cost, limit), value, unit)
-        else:
-            _ruiz(A, logs, unit)
-    return unit, _level(curvature, cost, limit, unit)
+    logs, (unit, total, count) = np.log2(sizes), np.zeros((3, n + m))
+    anchors, entries = (logs[:n], logs[n : 2 * n], logs[2 * n : 3 * n + m]), logs[3 * n + m :]
+    matrix = A[0], A[1], entries
+    for _ in range(SWEEPS):
+        _average(matrix, anchors, _level(anchors, unit), unit, total, count)
+    for _ in range(RUIZ):
+        _level(anchors, unit)
+        _ruiz(matrix, unit, total)
+    return unit, _level(anchors, unit)
 
 
-@kernel
-def _level(curvature: Vector, cost: Vector, limit: Vector, unit: Vector) -> float:
+@kernel(bare=True)
+def _level(anchors: Any, unit: Vector) -> float:
     """Scale all units alike, which A cannot decide; return the objective's unit.
 
     The limits decide it or, without any, the distance at which P balances q.
     """
+    curvature, cost, limit = anchors
     shift = limits = linear = linears = square = squares = value = values = 0.0
     for j in range(unit.size):
         if limit[j] < np.inf:
             shift, limits = shift + limit[j] - unit[j], limits + 1
-        if j < cost.size and cost[j] > -np.inf:
+        if j < cost.size and cost[j] < np.inf:
             linear, linears = linear + cost[j] + unit[j], linears + 1
-        if j < cost.size and curvature[j] > -np.inf:
+        if j < cost.size and curvature[j] < np.inf:
             square, squares = square + curvature[j] + 2 * unit[j], squares + 1
     if limits:
         shift /= limits
@@ -77,60 +61,91 @@ def _level(curvature: Vector, cost: Vector, limit: Vector, unit: Vector) -> floa
         shift = linear / linears - square / squares
     for j in range(unit.size):
         unit[j] += shift
-        if j < cost.size and max(cost[j], curvature[j]) > -np.inf:
-            value, values = value + max(cost[j], curvature[j] + unit[j]) + unit[j], values + 1
+        if j < cost.size:
+            linear, square = cost[j], curvature[j] + unit[j]
+            slope = max(linear, square) if linear + square < np.inf else min(linear, square)
+            if slope < np.inf:
+                value, values = value + slope + unit[j], values + 1
     return value / max(values, 1.0)
 
 
-@kernel
-def _average(A: Any, logs: Vector, anchors: Any, value: float, unit: Vector) -> None:
+@kernel(bare=True)
+def _average(
+    A: Any, anchors: Any, value: float, unit: Vector, total: Vector, count: Vector
+) -> None:
     """Move each row's unit, and then each variable's, to the weighted mean of its terms."""
-    (starts, columns, _), (curvature, cost, limit) = A, anchors
-    n, total, count = cost.size, np.empty(unit.size), np.empty(unit.size)
+    (starts, columns, logs), (curvature, cost, limit) = A, anchors
+    n = cost.size
     for j in range(unit.size):
         total[j], count[j] = 0.0, 1e-9
         if limit[j] < np.inf:
             total[j], count[j] = ANCHOR * (limit[j] - unit[j]), ANCHOR
-        if j < n and cost[j] > -np.inf:
+        if j < n and cost[j] < np.inf:
             total[j] += ANCHOR * (value - cost[j] - unit[j])
             count[j] += ANCHOR
-        if j < n and curvature[j] > -np.inf:
+        if j < n and curvature[j] < np.inf:
             total[j] += 2 * ANCHOR * (value - curvature[j] - 2 * unit[j])
             count[j] += 4 * ANCHOR
-    for i in range(n, unit.size):
-        for of_row in (True, False):
-            for k in range(starts[i - n], starts[i - n + 1]):
-                entry = logs[k] + unit[columns[k]] - unit[i]
-                weight = 1.0 if entry > -SLIGHT else (SLIGHT / entry) ** 2
-                owner = i if of_row else columns[k]
-                total[owner] += weight * (entry if of_row else -entry)
-                count[owner] += weight
-            if of_row:
-                unit[i] += total[i] / count[i]
+    for row in range(unit.size - n):
+        i = np.uint64(n + row)
+        own, pull, weights = unit[i], total[i], count[i]
+        for k in range(starts[row], starts[row + 1]):
+            entry = logs[k] + unit[columns[k]] - own
+            weight = 1.0 if entry > -SLIGHT else SLIGHT**2 / (entry * entry)
+            pull, weights = pull + weight * entry, weights + weight
+        unit[i] = own = own + pull / weights
+        for k in range(starts[row], starts[row + 1]):
+            j = columns[k]
+            entry = logs[k] + unit[j] - own
+            weight = 1.0 if entry > -SLIGHT else SLIGHT**2 / (entry * entry)
+            total[j] -= weight * entry
+            count[j] += weight
     for j in range(n):
         unit[j] += total[j] / count[j]
 
 
-@kernel
-def _ruiz(A: Any, logs: Vector, unit: Vector) -> None:
+@kernel(bare=True)
+def _ruiz(A: Any, unit: Vector, largest: Vector) -> None:
     """Divide each row and column by the square root of its largest entry."""
-    starts, columns, _ = A
-    n, largest = unit.size + 1 - starts.size, np.empty(unit.size)
+    starts, columns, logs = A
+    n = unit.size + 1 - starts.size
     for j in range(unit.size):
         largest[j] = -np.inf
-    for i in range(n, unit.size):
-        for k in range(starts[i - n], starts[i - n + 1]):
-            entry = logs[k] + unit[columns[k]] - unit[i]
-            largest[i], largest[columns[k]] = (
-                max(largest[i], entry),
-                max(largest[columns[k]], entry),
-            )
+    for row in range(unit.size - n):
+        own, top = unit[n + row], -np.inf
+        for k in range(starts[row], starts[row + 1]):
+            j = columns[k]
+            entry = logs[k] + unit[j] - own
+            top, largest[j] = max(top, entry), max(largest[j], entry)
+        largest[n + row] = top
     for j in range(unit.size):
         if largest[j] > -np.inf:
             unit[j] += largest[j] * (-0.5 if j < n else 0.5)
 
 
-@kernel
+@kernel(bare=True)
+def sizes(curvature: Vector, q: Vector, limits: Any, values: Vector, found: Vector) -> None:
+    """Fill `found` with the sizes that `log_units` takes. Of two limits, the nearer counts."""
+    (lower, upper), n = limits, q.size
+    cost = limit = 0.0
+    for j in range(lower.size):
+        cost = max(cost, abs(q[j]) if j < n else 0.0)
+        for size in (abs(lower[j]), abs(upper[j])):
+            limit = max(limit, size if size < np.inf else 0.0)
+    cost, limit = JUNK * min(1.0, cost), JUNK * min(1.0, limit)
+    for j in range(lower.size):
+        below, above = abs(lower[j]), abs(upper[j])
+        found[2 * n + j] = min(
+            below if below > limit else np.inf, above if above > limit else np.inf
+        )
+        if j < n:
+            found[j] = curvature[j] if curvature[j] > 0 else np.inf
+            found[n + j] = abs(q[j]) if abs(q[j]) > cost else np.inf
+    for k in range(values.size):
+        found[np.uint64(2 * n + lower.size + k)] = abs(values[k])
+
+
+@kernel(bare=True)
 def rescale(matrix: Any, left: Vector, right: Vector) -> None:
     """Multiply the rows by `left` and the columns by `right`, in place."""
     starts, columns, values = matrix

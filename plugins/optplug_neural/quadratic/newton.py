@@ -33,16 +33,33 @@ class Place:
     def __init__(
         self, program: Program, u: Vector, s: Vector, z: Vector, floor: float = 1.0
     ) -> None:
-        self.u, self.s, self.z = u, s, z
-        self.rest, self.terms, self.slack = np.empty(u.size), np.empty(u.size), np.empty(s.size)
-        self.primal, self.dual, self.worth, product, value = vectors.residuals(
-            program.data, program.limits, (u, s, z), floor, (self.rest, self.terms, self.slack)
+        self.point = self.u, self.s, self.z = u, s, z
+        found = np.empty(u.size), np.empty(u.size), np.empty(s.size), np.empty(s.size)
+        self.rest, self.terms, self.slack, self.miss = found
+        self.primal, self.dual, self.worth, product, value, self.far = vectors.residuals(
+            program.data, program.limits, self.point, floor, found, program.scratch
         )
         self.mu: float = product / (s.size or 1)
         self.gap: float = (product + self.worth) / (abs(value) + LEAST_VALUE)
         self.residual: float = max(self.primal, self.dual) if self.gap < math.inf else math.inf
         #: The largest of the relative residuals and the relative gap.
         self.error = max(self.residual, self.gap)
+
+
+class Direction:
+    """A step, how much of it keeps s and z positive, ``sᵀz`` there, and its solve's error."""
+
+    __slots__ = ("dual", "error", "parts", "primal", "product")
+
+    def __init__(
+        self, parts: tuple[Vector, Vector, Vector], ends: tuple[float, float, float], error: float
+    ) -> None:
+        self.parts, self.error = parts, error
+        self.primal, self.dual, self.product = ends
+
+    @property
+    def reach(self) -> float:
+        return min(self.primal, 1.0) + min(self.dual, 1.0)
 
 
 class Newton:
@@ -54,20 +71,26 @@ class Newton:
         self.ridge = RIDGES[0]
         #: Whether the last factor was accurate without refinement.
         self.clean = True
+        self.added, self.lift, self.rhs = np.empty((3, program.n + program.m))
+        self.diagonals = self.added[: self.n], self.added[self.n :], self.lift
 
-    def factor(self, here: Place, theta: Vector, rate: float = RATE, lift: float = 1.0) -> None:
+    def factor(
+        self, here: Place, theta: Vector, rate: float = RATE, lift: float = 1.0, drag: float = 0.0
+    ) -> None:
         """Factor for limits of stiffness `theta`, with `lift` times the present ridge."""
         program, (primal, dual, enough) = self.program, self.ridge
-        added, ridge = np.empty(here.u.size), np.empty(here.u.size)
-        self.work, shares = (theta, added, ridge), (rate, lift * primal, lift * dual, lift * enough)
-        point = here.u, here.terms
-        vectors.diagonal(program.data, program.index, program.curvature, point, shares, self.work)
-        self.system.factor(added[: self.n], added[self.n :], ridge)
+        shares = rate + drag, rate, lift * primal, lift * dual, lift * enough
+        point, work = (here.u, here.terms, theta), (self.added, self.lift, program.scratch)
+        vectors.diagonal(program.A[:3], program.index, program.curvature, point, shares, work)
+        self.system.factor(*self.diagonals)
+        self.stiffness = program.index, program.sign, program.outward, theta, self.added
 
-    def solve(self, rest: Vector, t: Vector, allowed: Vector | float) -> tuple[Vector, Vector]:
-        """Return du and dz that remove the residuals `rest`, with ``sign·dv + dz/θ = t``."""
-        limits, rhs, dz = self.program.limits, rest.copy(), t.copy()
-        vectors.eliminate(limits, self.n, self.work, t, rhs)
-        du = self.system.solve(rhs, allowed)
-        vectors.recover(limits, self.n, self.work, dz, rhs, du)
-        return du, dz
+    def solve(
+        self, here: Place, aim: Vector, allowed: Vector | float, relax: float = 0.0
+    ) -> Direction:
+        """Return the step that removes the residuals, with ``ds + dz/θ = aim``."""
+        equations, rhs = (*self.stiffness, here.rest, here.miss), self.rhs
+        vectors.eliminate(equations, self.n, aim, relax, rhs)
+        parts = self.system.solve(rhs, allowed), np.empty(aim.size), np.empty(aim.size)
+        ends = vectors.recover(equations, self.n, aim, relax, rhs, (here.s, here.z), parts)
+        return Direction(parts, ends, self.system.error)

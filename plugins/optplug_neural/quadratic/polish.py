@@ -7,17 +7,22 @@ import math
 import numpy as np
 import numpy.typing as npt
 
+from optplug_neural.quadratic import vectors
 from optplug_neural.quadratic.newton import Newton, Place
 
 Mask = npt.NDArray[np.bool_]
 
 #: Below this error the active limits are guessed at each step, and a guess that repeats is tried.
-NEAR = 1e-2
+NEAR = 0.1
+#: A guess counts as repeated if no more than this share of it has changed.
+UNSURE = 1e-3
 #: A guess is corrected at most this often, and only if its equations could be met to `CONSISTENT`.
 GUESSES, CONSISTENT = 3, 1e-6
 #: The residuals at which the solves end, and at which their result is worth checking.
 EXACT, GOOD = 2e-15, 1e-9
 SOLVES = 12
+#: A point so far out that its rounding errors alone open this relative gap is no answer.
+GAP = 1e-4
 #: A slack or a multiplier that is negative by this share of its terms shows a wrong guess.
 WRONG = 1e-12
 #: Equations whose scaled terms are smaller than this are measured against it.
@@ -32,22 +37,20 @@ class Polisher:
 
     def __init__(self, newton: Newton, tol: float) -> None:
         self.newton, self.tol = newton, tol
-        self.guess: Mask | None = None
+        self.active, self.guessed = np.zeros(newton.program.index.size, bool), False
         self.tried_at = math.inf
 
     def consider(self, before: Place, here: Place) -> Place | None:
         """Return the solution, if this step shows which limits are active."""
         if here.error > NEAR and here.s.size:
             return None
-        theta = here.z / here.s
-        active = theta * (theta * before.s / before.z) ** 3 > 1  # as it will be three steps on
-        steady = self.guess is not None and (active == self.guess).all()
-        self.guess = active
+        changes = vectors.guess(here.s, here.z, before.s, before.z, self.active)
+        steady, self.guessed = self.guessed and changes <= UNSURE * here.s.size, True
         overdue = here.error < self.tol and here.mu <= 0.03 * self.tried_at
         if not (overdue or (steady and here.mu <= 0.3 * self.tried_at) or not here.s.size):
             return None
         self.tried_at = here.mu
-        return polish(self.newton, here, active)
+        return polish(self.newton, here, self.active)
 
 
 def polish(newton: Newton, start: Place, active: Mask) -> Place | None:
@@ -62,7 +65,7 @@ def polish(newton: Newton, start: Place, active: Mask) -> Place | None:
         wrong = np.where(active, leave, enter)
         count = int(np.count_nonzero(wrong))
         if not count:
-            return here if here.residual < GOOD else None
+            return here if here.residual < GOOD and here.gap < GAP else None
         if count >= before or here.residual > CONSISTENT:
             break
         active, before = active ^ wrong, count
@@ -81,12 +84,13 @@ def _equilibrium(newton: Newton, start: Place, active: Mask) -> Place:
     here, theta = Place(program, u, s, start.z * active, FLOOR), start.z / start.s
     theta = np.where(active, np.maximum(theta, 1.0) * STIFFER, np.minimum(theta, 1.0) / SOFTER)
     newton.factor(here, theta, lift=LIFT)
-    last = math.inf
+    last, aim = math.inf, np.zeros(s.size)
     for _ in range(SOLVES):
         allowed = here.terms * max(5 * EXACT, 1e-2 * here.residual)
-        du, dz = newton.solve(here.rest, -here.slack * active, allowed)
+        du, _, dz = step = newton.solve(here, aim, allowed).parts
         du[held] = 0.0
-        there = Place(program, here.u + du, s, (here.z + dz) * active, FLOOR)
+        vectors.arrive(here.point, step, program.n, 1.0, 1.0)
+        there = Place(program, du, s, dz * active, FLOOR)
         here = there if there.residual < last else here
         if not EXACT < there.residual < 0.3 * last:
             break

@@ -25,7 +25,8 @@ def cold_start(newton: Newton, cautious: bool = False) -> Place:
     origin = Place(program, np.zeros(program.n + program.m), none, none)
     near = origin.slack <= FAR
     newton.factor(origin, np.maximum(origin.slack / FAR, 1.0) ** -2, FIRST_RATE)
-    u = newton.solve(origin.rest, -origin.slack * near, math.inf)[0]
+    u = newton.solve(origin, origin.slack * ~near, math.inf).parts[0]
+    u[program.n :] *= -1
     slack = Place(program, u, none, none).slack
     mu, pulled = 1.0, slack[near]
     if pulled.size:  # Mehrotra's shifts, for slacks `pulled` and multipliers `-pulled`

@@ -15,82 +15,85 @@ from optplug import Vector
 from optplug.numerics import kernel
 
 
-@kernel
-def residuals(data: Any, limits: Any, point: Any, floor: float, found: Any) -> Any:
+@kernel(bare=True)
+def residuals(data: Any, limits: Any, point: Any, floor: float, found: Any, v: Vector) -> Any:
     """Set the inequalities' y from z, and measure how far the point is from an equilibrium.
 
     Fill `found` with ``Aᵀy + z − Px − q`` followed by ``b − Ax``; `floor` plus the size of each
-    one's terms; and each limit's true slack. Return the largest relative primal and dual
-    residuals, what they are all worth in the objective, ``sᵀz`` and the objective. An infinite s
-    switches a limit off.
+    one's terms; each limit's true slack; and by how much s misses that. Return the largest relative
+    primal and dual residuals, what they are all worth in the objective, ``sᵀz``, the objective and
+    the largest entry of u. An infinite s switches a limit off.
     """
     Pp, Pi, Px, Ap, Ai, Ax, q, b = data
     index, sign, bound = limits
-    (u, s, z), (rest, terms, slack) = point, found
-    n, v = q.size, np.empty(u.size)
-    primal = dual = worth = product = value = 0.0
+    (u, s, z), (rest, terms, slack, miss) = point, found
+    n = q.size
+    primal = dual = worth = product = value = far = 0.0
     for j in range(n):
         total, size = q[j], abs(q[j]) + floor
         for k in range(Pp[j], Pp[j + 1]):
-            total += Px[k] * u[Pi[k]]
-            size += abs(Px[k] * u[Pi[k]])
+            term = Px[k] * u[Pi[k]]
+            total, size = total + term, size + abs(term)
         rest[j], terms[j], v[j] = -total, size, u[j]
         value += 0.5 * (total + q[j]) * u[j]
     for k in range(s.size):
-        if index[k] >= n:
-            u[index[k]] = 0.0
-    for k in range(s.size):
-        if index[k] >= n:
-            u[index[k]] += sign[k] * z[k]
-        else:
-            rest[index[k]] += sign[k] * z[k]
+        i = index[k]
+        if i < n:
+            rest[i] += sign[k] * z[k]
+        else:  # a row's two limits are neighbours
+            u[i] = sign[k] * z[k] + (u[i] if k and index[k - 1] == i else 0.0)
     for row in range(u.size - n):
-        total, size, y = 0.0, floor, u[n + row]
+        i = np.uint64(n + row)
+        total, size, y = 0.0, floor, u[i]
         for k in range(Ap[row], Ap[row + 1]):
-            total += Ax[k] * u[Ai[k]]
-            size += abs(Ax[k] * u[Ai[k]])
-            rest[Ai[k]] += Ax[k] * y
-            terms[Ai[k]] += abs(Ax[k] * y)
-        rest[n + row], terms[n + row], v[n + row] = b[n + row] - total, size, total
+            j, a = Ai[k], Ax[k]
+            term = a * u[j]
+            total, size = total + term, size + abs(term)
+            rest[j] += a * y
+            terms[j] += abs(a * y)
+        rest[i], terms[i], v[i] = b[i] - total, size, total
     for k in range(s.size):
         i = index[k]
-        slack[k] = sign[k] * (v[i] - bound[k])
-        if s[k] < np.inf:
-            size = abs(bound[k]) + (floor + abs(v[i]) if i < n else terms[i])
-            primal = max(primal, abs(s[k] - slack[k]) / size)
-            worth += abs(z[k] * (s[k] - slack[k]))
-            product += s[k] * z[k]
+        slack[k] = true = sign[k] * (v[i] - bound[k])
+        size, off = abs(bound[k]) + floor + abs(v[i]), 0.0
         if i >= n:
-            rest[i] = 0.0
+            size, rest[i] = abs(bound[k]) + terms[i], 0.0
+        if s[k] < np.inf:
+            off = s[k] - true
+            worth, product = worth + abs(z[k] * off), product + s[k] * z[k]
+        miss[k] = off
+        if abs(off) > primal * size:
+            primal = abs(off) / size
     for j in range(u.size):
-        worth += abs(rest[j] * u[j])
-        if j < n:
-            dual = max(dual, abs(rest[j]) / terms[j])
-        else:
-            primal = max(primal, abs(rest[j]) / terms[j])
-    return primal, dual, worth, product, value
+        size = abs(rest[j])
+        worth, far = worth + size * abs(u[j]), max(far, abs(u[j]))
+        if j < n and size > dual * terms[j]:
+            dual = size / terms[j]
+        elif j >= n and size > primal * terms[j]:
+            primal = size / terms[j]
+    return primal, dual, worth, product, value, far
 
 
-@kernel
-def diagonal(data: Any, index: Any, curvature: Vector, point: Any, shares: Any, work: Any) -> None:
+@kernel(bare=True)
+def diagonal(A: Any, index: Any, curvature: Vector, point: Any, shares: Any, work: Any) -> None:
     """Find what the limits and the time step add to the KKT matrix's diagonal, and a ridge.
 
     `rate` is 1/h. It and the ridges are relative to each equation's terms over its own unknown.
     A row's ridge need not exceed the share `enough` of what its variables add to its pivot.
     """
-    _, _, _, Ap, Ai, Ax, _, _ = data
-    (u, terms), (rate, primal, dual, enough), (theta, added, ridge) = point, shares, work
-    n, give = curvature.size, np.empty(curvature.size)
+    (Ap, Ai, Ax), (u, terms, theta) = A, point
+    (drag, rate, primal, dual, enough), (added, ridge, give) = shares, work
+    n = curvature.size
     for j in range(u.size):
         added[j] = 0.0
     for k in range(theta.size):
         added[index[k]] += theta[k]
     for j in range(n):
         natural = terms[j] / (1 + abs(u[j]))
-        added[j], ridge[j] = added[j] + rate * natural, primal * natural
+        added[j], ridge[j] = added[j] + drag * natural, primal * natural
         give[j] = 1 / (added[j] + ridge[j] + curvature[j])
     for row in range(u.size - n):
-        i, pivot = n + row, 0.0
+        i, pivot = np.uint64(n + row), 0.0
         for k in range(Ap[row], Ap[row + 1]):
             pivot += Ax[k] * Ax[k] * give[Ai[k]]
         natural = terms[i] / (1 + abs(u[i]))
@@ -98,70 +101,100 @@ def diagonal(data: Any, index: Any, curvature: Vector, point: Any, shares: Any, 
         ridge[i] = -min(dual * natural, enough * pivot)
 
 
-@kernel
-def eliminate(limits: Any, n: int, work: Any, t: Vector, rhs: Vector) -> None:
-    """Put ``dz = θ(t − sign·dv)`` into Newton's equations, whose right side is `rhs`."""
-    index, sign, _ = limits
-    theta, added, _ = work
-    for k in range(t.size):
+@kernel(bare=True)
+def eliminate(equations: Any, n: int, aim: Vector, relax: float, rhs: Vector) -> None:
+    """Put ``dz = θ(aim − ds)`` and ``ds = sign·dv − miss + relax`` into Newton's equations."""
+    index, sign, outward, theta, added, rest, miss = equations
+    for j in range(rhs.size):
+        rhs[j] = rest[j] - relax * outward[j]
+    for k in range(aim.size):
         i = index[k]
-        rhs[i] += sign[k] * theta[k] * t[k] * (1.0 if i < n else added[i])
+        force = sign[k] * theta[k] * (aim[k] + (miss[k] - relax))
+        rhs[i] += force if i < n else force * added[i]
 
 
-@kernel
-def recover(limits: Any, n: int, work: Any, t: Vector, rhs: Vector, du: Vector) -> None:
-    """Turn `t` into dz. The solution `du` holds −dy, and leaves with dy."""
-    index, sign, _ = limits
-    theta, added, _ = work
-    for k in range(t.size):
+@kernel(bare=True)
+def recover(
+    equations: Any, n: int, aim: Vector, relax: float, rhs: Vector, point: Any, step: Any
+) -> Any:
+    """Find ds and dz from the solution; return how far s and z can go, and ``sᵀz`` there."""
+    index, sign, _, theta, added, _, miss = equations
+    (s, z), (du, ds, dz) = point, step
+    primal = dual = 0.5
+    neither = by_s = by_z = both = 0.0
+    for k in range(aim.size):
         i = index[k]
-        t[k] = theta[k] * (t[k] - sign[k] * (du[i] if i < n else rhs[i] + added[i] * du[i]))
-    for i in range(n, du.size):
-        du[i] = -du[i]
+        a = sign[k] * (du[i] if i < n else rhs[i] + added[i] * du[i]) - (miss[k] - relax)
+        b = theta[k] * (aim[k] - a)
+        ds[k], dz[k] = a, b
+        neither, both = neither + s[k] * z[k], both + a * b
+        by_s, by_z = by_s + a * z[k], by_z + s[k] * b
+        if -a > primal * s[k]:
+            primal = -a / s[k]
+        if -b > dual * z[k]:
+            dual = -b / z[k]
+    a, b = 1 / max(primal, 1.0), 1 / max(dual, 1.0)
+    return 1 / primal, 1 / dual, abs(neither + a * by_s + b * (by_z + a * both))
 
 
-@kernel(reorder=True)
-def slack_steps(s: Vector, z: Vector, change: Vector, dz: Vector, ds: Vector) -> Any:
-    """Find ds from ``z·ds + s·dz = change``; return how far s and z can go, and ``sᵀz`` there."""
-    primal, dual, product = 0.5, 0.5, 0.0
+@kernel(bare=True)
+def correct(
+    s: Vector, z: Vector, ds: Vector, dz: Vector, mu: float, weight: float, aim: Vector
+) -> None:
+    """Mehrotra's corrector: aim at products of `mu`, allowing for the predictor's second order."""
     for k in range(s.size):
-        ds[k] = (change[k] - s[k] * dz[k]) / z[k]
-    for k in range(s.size):
-        if -ds[k] > primal * s[k]:
-            primal = -ds[k] / s[k]
-        if -dz[k] > dual * z[k]:
-            dual = -dz[k] / z[k]
-    primal, dual = 1 / primal, 1 / dual
-    for k in range(s.size):
-        product += (s[k] + min(primal, 1.0) * ds[k]) * (z[k] + min(dual, 1.0) * dz[k])
-    return primal, dual, product
+        aim[k] = (mu - weight * ds[k] * dz[k]) / z[k] - s[k]
 
 
-@kernel
+@kernel(bare=True)
+def centre(
+    s: Vector, z: Vector, ds: Vector, dz: Vector, lengths: Any, mu: float, aim: Vector
+) -> None:
+    """Gondzio's corrector: pull the products after a longer step to within tenfold of `mu`."""
+    primal, dual = lengths
+    for k in range(s.size):
+        product = (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])
+        aim[k] += max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu) / z[k]
+
+
+@kernel(bare=True)
 def arrive(start: Any, step: Any, n: int, primal: float, dual: float) -> None:
-    """Turn a step into its end. x and s take the share `primal` of it, and y and z `dual`."""
+    """Turn a step, which holds −dy, into its end. x and s go `primal` far, and y and z `dual`."""
     (u, s, z), (du, ds, dz) = start, step
     for j in range(u.size):
-        du[j] = u[j] + (primal if j < n else dual) * du[j]
+        du[j] = u[j] + (primal if j < n else -dual) * du[j]
     for k in range(s.size):
         ds[k], dz[k] = s[k] + primal * ds[k], z[k] + dual * dz[k]
 
 
-@kernel
-def unscaled(data: Any, units: Any, u: Vector, x: Vector, y: Vector) -> float:
+@kernel(bare=True)
+def guess(s: Vector, z: Vector, s_before: Vector, z_before: Vector, active: Any) -> int:
+    """Mark the limits whose z will pass s in three more such steps; count the changed marks."""
+    changes = 0
+    for k in range(s.size):
+        growth = (z[k] * s_before[k]) / (s[k] * z_before[k])
+        now = z[k] * growth * growth * growth > s[k]
+        changes += now != active[k]
+        active[k] = now
+    return changes
+
+
+@kernel(bare=True)
+def unscaled(units: Any, u: Vector, x: Vector, y: Vector, inside: Vector) -> Any:
     """Find x, moved into its bounds, and y in the user's units; return the scaled objective."""
-    Pp, Pi, Px, _, _, _, q, lower = data
-    upper, unit, fixed = units
-    n = q.size
-    inside, value = np.empty(n), 0.0
+    Pp, Pi, Px, q, lower, upper, unit, fixed = units
+    n, value = q.size, 0.0
     for j in range(n):
         inside[j] = min(max(u[j], lower[j]), upper[j])
         x[j] = fixed[j] + unit[j] * inside[j]
     for j in range(n):
         total = 0.0
         for k in range(Pp[j], Pp[j + 1]):
+            if Pi[k] >= j:
+                total += 0.5 * Px[k] * inside[j] * (Pi[k] == j)
+                break
             total += Px[k] * inside[Pi[k]]
-        value += (0.5 * total + q[j]) * inside[j]
+        value += (total + q[j]) * inside[j]
     for i in range(y.size):
         y[i] = u[n + i] * unit[n + i]
     return value

@@ -12,7 +12,7 @@ from optplug import LinearRows, Problem, Quadratic, Status
 from optplug.bench import Answer, Trial
 from optplug.bench.records import Record
 from optplug.bench.suites import control_qp, maros_meszaros, netlib, netlib_infeasible
-from optplug_neural.quadratic import is_convex
+from optplug.numerics.convexity import is_convex
 
 INF = np.inf
 
@@ -174,9 +174,9 @@ def test_a_stopped_run_returns_a_true_value():
 @pytest.mark.parametrize("n", [4, 320])
 def test_convexity_agrees_with_the_eigenvalues(n):
     D = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
-    assert is_convex(sparse.csr_array(D.T @ D))
-    assert not is_convex(sparse.csr_array(D.T @ D - 1e-4 * sparse.eye_array(n)))
-    assert not is_convex(sparse.csr_array([[0.0, 1], [1, 5]]))
+    assert is_convex(Quadratic(D.T @ D, np.zeros(n)))
+    assert not is_convex(Quadratic(D.T @ D - 1e-4 * sparse.eye_array(n), np.zeros(n)))
+    assert not is_convex(Quadratic([[0.0, 1], [1, 5]], [0, 0]))
 
 
 def passes_the_outside_check(suite, case, data):
