@@ -223,7 +223,7 @@ class Evaluator:
         return np.array(found)
 
     def fill_gradient(self, point: Point, fetch: bool = False) -> Vector:
-        """Find the gradient at `point`; `fetch` says that a paired objective has just been there."""
+        """Find the gradient at `point`; `fetch` says that a paired objective was just there."""
         objective, x = self.objective, point.x
         if objective.paired and not fetch:
             self.fill_value(point)
@@ -293,9 +293,13 @@ class Evaluator:
         refined = [scheme.refine() for scheme in schemes]
         if any(refined):
             for owner in owners:
-                if owner.last is not None:  # its derivatives are of the old order
-                    owner.last = Point(owner, owner.last.x, owner.last._f)
+                owner.forget_derivatives()
         return any(refined)
+
+    def forget_derivatives(self) -> None:
+        """Keep only the value of the last point, since the differences have changed."""
+        if self.last is not None:
+            self.last = Point(self, self.last.x, self.last._f)
 
     def close(self) -> None:
         """Stop the workers that this solve started."""

@@ -221,7 +221,9 @@ class Run:
         if isinstance(stop, Outcome) and state.point._evaluator is self.problem._evaluator:
             self.adopted = True
             return stop
-        if stop.status not in (Status.STALLED, Status.SOLVED):
+        # A global search plans within its budget, so reaching that is its usual end.
+        spent = self.method.is_global and stop.status is Status.EVALUATION_LIMIT
+        if stop.status not in (Status.STALLED, Status.SOLVED) and not spent:
             return Outcome(stop.status, stop.message, state, stop.info)
         best = state if stop.state else self.best or state
         if not state.point.f < math.inf and not best.point.f < math.inf:
@@ -230,12 +232,9 @@ class Run:
         if falling and self.judge.is_feasible(state.point):
             return Outcome(Status.UNBOUNDED, state=state, info=stop.info)
         state, verdict = self.judge.conclude(state, best)
-        status = Status.SOLVED if verdict.solved else Status.STALLED
-        if self.method.is_global and not verdict.solved:
-            state = State(verdict.resume, **state.info) if verdict.resume else state
-            # Such a method plans within its budget, so it ends just short of it.
-            if self.problem.nfev >= 0.9 * self.problem._evaluator.root.maxfev:
-                status = Status.EVALUATION_LIMIT
+        status = Status.SOLVED if verdict.solved else stop.status if spent else Status.STALLED
+        if self.method.is_global and verdict.resume and not verdict.solved:
+            state = State(verdict.resume, **state.info)
         return Outcome(status, stop.message, state, stop.info, verdict)
 
 

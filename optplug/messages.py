@@ -25,7 +25,7 @@ def explain(
     if verdict is not None:
         sentences.append(verdict.reason)
     sentences.append(stop.message)
-    if stop.status in (Status.INFEASIBLE, Status.STALLED) and problem.m and point.violation > 0:
+    if stop.status not in (Status.SOLVED, Status.UNBOUNDED) and problem.m and point.violation > 0:
         sentences.append(_most_violated(problem, point))
     return " ".join(filter(None, sentences))
 

@@ -60,7 +60,8 @@ class Stop:
     """Why a method ended: what its generator may return.
 
     Returning nothing means "I can do no better". The driver checks the point either way, and
-    turns `STALLED` into `SOLVED` if it passes; a method's own `SOLVED` counts for no more.
+    turns `STALLED` into `SOLVED` if it passes; a method's own `SOLVED` counts for no more. A
+    global method's `EVALUATION_LIMIT` is checked likewise, and stands if the point fails.
 
     Attributes
     ----------

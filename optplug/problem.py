@@ -227,6 +227,15 @@ class Problem:
         return self._evaluator.root.nfev
 
     @property
+    def spare_evaluations(self) -> float:
+        """How many more a global method may make, leaving room for the check of its answer."""
+        from optplug.verify.poll import cost
+
+        root = self._evaluator.root
+        left, check = root.maxfev - root.nfev, cost(self.n)
+        return left - check if check <= left / 4 else left
+
+    @property
     def precision(self) -> float:
         """The relative precision of the objective's values: 1.2e-7 for a float32 function."""
         return self._evaluator.root.precision

@@ -10,7 +10,7 @@ import numpy as np
 
 from optplug.arrays import EPS, EPS32, Index, Vector, largest, limit_vector
 from optplug.numerics import stencils
-from optplug.numerics.stencils import CEILING, FLOOR, SHORTENED
+from optplug.numerics.stencils import CEILING, FLOOR, LIMIT, SHORTENED
 from optplug.options import Options
 
 if TYPE_CHECKING:
@@ -61,7 +61,8 @@ class Differences:
         self.given = self.absolute is not None or self.relative is not None
         self.hurried = self.automatic
         self.previous: Vector | None = None
-        self.ranges = np.empty((3, problem.n))
+        self.ranges = np.empty((4, problem.n))
+        self.ranges[LIMIT] = np.inf
         self._forget_lengths()
         self.largest = self.noisy_size = 0.0
         self.movable = np.arange(problem.n)
@@ -71,7 +72,7 @@ class Differences:
     def _forget_lengths(self) -> None:
         x0 = self.problem.x0
         self.ranges[FLOOR] = np.minimum(np.abs(x0), 1.0) + (x0 == 0)
-        self.ranges[CEILING] = np.inf
+        self.ranges[CEILING] = self.ranges[LIMIT]
         #: The largest |f| whose rounding has made a step longer.
         self.lengthened_at = 0.0
 
@@ -86,11 +87,21 @@ class Differences:
     def allow_for(self, noise: float, f: float) -> bool:
         """Choose the lengths again if measured rounding errors far exceed those assumed."""
         size = noise / self.problem.precision
-        if self.given or size <= 1e3 * self._size(f) or self.ranges[CEILING].min() == np.inf:
+        if (
+            self.given
+            or size <= 1e3 * self._size(f)
+            or np.array_equal(*self.ranges[[CEILING, LIMIT]])
+        ):
             return False
         self.noisy_size = size
-        self.ranges[CEILING] = np.inf
+        self.ranges[CEILING] = self.ranges[LIMIT]
         return True
+
+    def shorten(self, lengths: Vector) -> None:
+        """Keep each variable's length within `lengths` from now on."""
+        for row in self.ranges[LIMIT], self.ranges[CEILING]:
+            np.minimum(row, lengths, out=row)
+        self.problem._evaluator.forget_derivatives()
 
     def _size(self, f: float) -> float:
         """Return the size of the numbers whose rounding errors are in `f`, which may be larger."""

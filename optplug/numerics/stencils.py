@@ -10,8 +10,9 @@ from optplug.numerics import kernel
 #: A change of f below this many units of rounding tells too little about the slope.
 RESOLVED = 1e3
 #: Rows of the array `ranges`, which has a column for each variable. A length is ``|x|``, held
-#: between the floor and the ceiling. The last row marks those that this gradient has shortened.
-FLOOR, CEILING, SHORTENED = range(3)
+#: between the floor and the ceiling, which never rises above the limit that a check has measured.
+#: The last row marks the variables whose ceiling the present gradient has lowered.
+FLOOR, CEILING, LIMIT, SHORTENED = range(4)
 
 
 @kernel(bare=True)
@@ -107,13 +108,14 @@ def adapt(
         if length > 100 * at and change > math.sqrt(precision) * size:
             far = offsets[-2, k]
             too_long |= abs(bends[0] - bends[1]) * far * far > 0.1 * change
+        most = 1e10 * max(at, 1.0)
         lost = change <= min(RESOLVED, precision**-0.2) * precision * f
         if too_long and length > 1e-7 * at:
             shorter = min(30 * natural, 0.03 * length) if natural > 0 else 0.0
             ranges[CEILING, i], ranges[SHORTENED, i] = max(shorter, 1e-3 * length), 1.0
-        elif lost and not ranges[SHORTENED, i] and length < 1e10 * max(at, 1.0):
+        elif lost and not ranges[SHORTENED, i] and length < min(most, ranges[LIMIT, i]):
             ranges[FLOOR, i] = max(100 * length, length ** (1 / 3) if change == 0 else 0.0)
-            ranges[CEILING, i], grew = math.inf, True
+            ranges[CEILING, i], grew = ranges[LIMIT, i], True
         else:
             continue
         again[count] = i

@@ -43,6 +43,8 @@ class Model:
     softest: Sequence[Vector] = ()
     #: The curvature along the free part of ``scale * scramble(n)``, if all of it was measured.
     across: float = math.nan
+    #: All directions, as rows, and their curvatures, if some of those are too small to measure.
+    valley: tuple[Vector, Vector] | None = None
 
 
 @dataclass
@@ -121,7 +123,9 @@ class Probe:
             step[i] = -np.sign(g[i]) * self.scale[i]
             doubtful.append(np.where(np.arange(g.size) == i, 1.0, 0.0))
         neglected = index[np.abs(g[index]) > diagonal * self.scale[index]]
-        return Model(step, doubtful, neglected, list(basis[: min(soft, 2)]))
+        level = values.item(0) <= SOFT * self.h**2 * values.item(-1)
+        valley = (basis, np.maximum(np.abs(values), floor)) if level else None
+        return Model(step, doubtful, neglected, list(basis[: min(soft, 2)]), valley=valley)
 
     def _krylov(self, g: Vector, free: Index) -> Model:
         """Take conjugate-gradient steps, each variable weighted by its own stiffness."""
@@ -167,6 +171,7 @@ def _spread(
             offsets[moved] = -offsets[moved]
         for i in range(x.size):
             points[k, i] = x[i] + offsets[i] if i == moved else x[i]
+        offsets[moved] = points[k, moved] - x[moved]  # as rounded
 
 
 @kernel(bare=True)
@@ -225,10 +230,17 @@ def _newton(
     return along
 
 
+def probe_share(problem: Problem) -> float:
+    """Return the share of its size by which a probe moves a variable."""
+    if problem.precision > EPS:
+        return 1e-2
+    return PROBE if problem.objective.gradient is not None else 10 * PROBE
+
+
 def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vector]:
     """Return a probe for variables of these sizes, and the most exact gradient there is."""
     x, differences = point.x, problem._evaluator.differences
-    h = PROBE if problem.precision == EPS else 1e-2
+    h = probe_share(problem)
     base: Vector | None = None
     if differences is None:
         g = base = point.g
@@ -245,7 +257,6 @@ def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vecto
 
     else:  # secants of one length have one bias, which cancels in their differences
         g, steps = differences.gradient(x, point.f, 4), differences.steps(x, 2)
-        h = max(h, 10 * PROBE)
         scale = np.maximum(differences.lengths(x), steps / h)
 
         def gradient(x: Vector) -> Vector:

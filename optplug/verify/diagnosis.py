@@ -38,8 +38,11 @@ def measure_noise(problem: Problem, point: Point, scale: Vector) -> float:
     return 4 * float(np.abs(_RESIDUAL @ changes).max())
 
 
-def suspect_gradient(problem: Problem, point: Point) -> str:
-    """Return a sentence that names a wrong entry of the user's gradient, or nothing."""
+def suspect_gradient(problem: Problem, point: Point, sizes: Vector | float = np.inf) -> str:
+    """Return a sentence that names a wrong entry of the user's gradient, or nothing.
+
+    `sizes` limits the distances over which the objective is thought to vary.
+    """
     if problem.differenced or not problem.n:
         return ""
     g, x = point.g, point.x
@@ -47,7 +50,7 @@ def suspect_gradient(problem: Problem, point: Point) -> str:
     if x.size > _SAMPLE:  # the largest entries, and others spread evenly
         spread = np.linspace(0, x.size - 1, _SAMPLE // 2).astype(int)
         chosen = np.union1d(np.argsort(-np.abs(g))[: _SAMPLE // 2], spread)
-    lengths = Differences(problem, Options()).lengths(x)
+    lengths = np.minimum(Differences(problem, Options()).lengths(x), sizes)
     noise = max(100 * problem.precision * abs(point.f), measure_noise(problem, point, lengths))
     worst, sentence = 0.0, ""
     for i in chosen.tolist():
@@ -84,6 +87,6 @@ def _contradiction(problem: Problem, point: Point, i: int, h: float, noise: floa
 def _slope(problem: Problem, point: Point, i: int, h: float) -> float:
     x = point.x.copy()
     x[i] += h
-    if not problem.lower[i] <= x[i] <= problem.upper[i]:
+    if x[i] == point.x[i] or not problem.lower[i] <= x[i] <= problem.upper[i]:
         return np.nan
     return (problem.evaluate(x).f - point.f) / float(x[i] - point.x[i])

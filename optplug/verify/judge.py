@@ -57,7 +57,7 @@ class Judge:
             if settled is None and state.multipliers is None and not self._has_settled(state):
                 return None
             verdict = self._check_rows(state, final=False)
-            return verdict if verdict.solved else None
+            return self._if_decisive(verdict)
         if self.options.gtol is not None:
             return self._watch_gradient(state)
         self._note_progress(state)
@@ -66,6 +66,9 @@ class Judge:
         verdict = self._check_smooth(state.point, final=False)
         # A check costs evaluations, so wait a while before the next.
         self._next_check = state.iteration + max(3, min(self.problem.n, 20), state.iteration // 8)
+        return self._if_decisive(verdict)
+
+    def _if_decisive(self, verdict: Verdict) -> Verdict | None:
         return verdict if verdict.solved or (verdict.resume and self.method.resumable) else None
 
     def conclude(self, last: State, best: State) -> tuple[State, Verdict]:

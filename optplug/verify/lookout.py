@@ -45,8 +45,8 @@ class Lookout:
         """Try each of `reaches` along `direction` and against it."""
         for reach in reaches:
             for t in (reach, -reach):
-                if self._is_lower(trial := self.at(direction, t)):
-                    return self._extend(direction, t, trial)
+                if self.is_lower(trial := self.at(direction, t)):
+                    return self.extend(direction, t, trial)
         return None
 
     def across(self, direction: Vector, reach: float, curvature: float) -> Point | None:
@@ -59,8 +59,8 @@ class Lookout:
         for _ in range(3):
             rises = []
             for t in (reach, -reach):
-                if self._is_lower(trial := self.at(direction, t)):
-                    return self._extend(direction, t, trial)
+                if self.is_lower(trial := self.at(direction, t)):
+                    return self.extend(direction, t, trial)
                 rises.append(trial.f - self.point.f)
             rise = sum(rises)
             if rise > 20 * abs(rise - curvature * reach**2) and rise > 8 * abs(rises[0] - rises[1]):
@@ -81,9 +81,12 @@ class Lookout:
             return None
         visible = min(VISIBLE * self.noise / predicted, FAR / length) if predicted > 0 else 0.0
         t, rises = min(1.0, max(1 / length, visible)), list[float]()
+        if t < 1 and t * predicted < 1e-3 * abs(self.point.f):  # noise may hide so small a part
+            plain = 30 * self.measured_noise() / predicted if predicted > 0 else 0.0
+            t = max(t, plain) if plain <= 1 else t
         while len(rises) < 2 or t * length > max(shortest, EPS):
-            if self._is_lower(trial := self.at(step, t)):
-                return trial if rises else self._extend(step, t, trial)
+            if self.is_lower(trial := self.at(step, t)):
+                return trial if rises else self.extend(step, t, trial)
             rises.append(trial.f - self.point.f)
             t /= 4
         # Past a smooth minimum the rise falls 16-fold with each quarter; at a kink only 4-fold.
@@ -93,11 +96,12 @@ class Lookout:
             self.met_a_kink = rises[-1] > 10 * self.measured_noise()
         return None
 
-    def _is_lower(self, trial: Point) -> bool:
+    def is_lower(self, trial: Point) -> bool:
+        """Whether `trial` is lower by more than rounding can explain."""
         fall = self.point.f - trial.f
         return fall > self.noise and fall > self.negligible and fall > self.measured_noise()
 
-    def _extend(self, direction: Vector, t: float, best: Point) -> Point:
+    def extend(self, direction: Vector, t: float, best: Point) -> Point:
         """Go on along a direction that descends, while it does."""
         for _ in range(60):
             t *= 4

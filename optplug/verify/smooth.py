@@ -8,6 +8,7 @@ along those directions for a lower point. One that it finds refutes the run.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.linalg.blas import ddot
@@ -16,9 +17,11 @@ from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
 from optplug.numerics import kernel
 from optplug.problem import Problem
-from optplug.verify.curvature import Model, probe_at, scramble
+from optplug.verify.curvature import Model, probe_at, probe_share, scramble
 from optplug.verify.diagnosis import suspect_gradient
 from optplug.verify.lookout import FAR, ROUNDING, Lookout
+from optplug.verify.offsets import find_sizes
+from optplug.verify.valley import follow_valley
 from optplug.verify.verdict import Verdict
 
 #: A variable near zero is measured against this share of its starting size, or of 1 if less.
@@ -60,11 +63,15 @@ def _sizes(x: Vector, x0: Vector, size: Vector) -> None:
 
 
 @kernel(bare=True)
-def _is_within(move: Vector, size: Vector, share: float) -> bool:
+def _count_within(move: Vector, size: Vector, share: float) -> int:
     count = 0
     for i in range(move.size):
         count += abs(move[i]) <= share * size[i]
-    return count == move.size
+    return count
+
+
+def _is_within(move: Vector, size: Vector, share: float) -> bool:
+    return _count_within(move, size, share) == move.size
 
 
 def sizes(x: Vector, x0: Vector) -> Vector:
@@ -75,15 +82,18 @@ def sizes(x: Vector, x0: Vector) -> Vector:
 
 
 @kernel(bare=True)
-def _hold(x: Vector, g: Vector, lower: Vector, upper: Vector, reach: Vector, free: Index) -> float:
+def _hold(
+    x: Vector, g: Vector, box: tuple[Vector, Vector], reach: Vector, slight: float, free: Index
+) -> float:
     """Hold the variables that `g` presses to within `reach` of a bound, and zero their slopes.
 
-    Returns the fall that is left to them.
+    The fall that is left to each must be `slight`. Returns the sum of those falls.
     """
-    gain = 0.0
+    (lower, upper), gain = box, 0.0
     for i in range(x.size):
         room = x[i] - lower[i] if g[i] > 0 else upper[i] - x[i]
-        free[i] = not ((room <= reach[i] and g[i] != 0) or lower[i] == upper[i])
+        near = room <= 0 or (room <= reach[i] and abs(g[i]) * room <= slight)
+        free[i] = not ((near and g[i] != 0) or lower[i] == upper[i])
         if not free[i]:
             gain += abs(g[i]) * room if room > 0 else 0.0
             g[i] = 0.0
@@ -98,6 +108,9 @@ class SmoothCheck:
         self.xtol = 10 * tol
         self.first_value = math.nan
         self._start = sample(problem.x0)
+        #: The sizes of the variables that have a large offset; None while there is none.
+        self.limits: Vector | None = None
+        self._examined: Index | None = None
 
     def negligible(self, f: float) -> float:
         """Return a decrease too small to matter, beside both the decrease made and 1."""
@@ -122,15 +135,43 @@ class SmoothCheck:
             return Verdict(False, "The point is outside the bounds.")
         if not problem.n:
             return _SOLVED
-        inquiry = _Inquiry(self, point)
-        verdict = inquiry.verdict()
-        differences = problem._evaluator.differences
-        noise = inquiry.lookout.noise
+        # A variable that has moved less than a few probes may have a large offset.
+        moved, size, near = point.x - problem._origin, np.abs(point.x), 10 * probe_share(problem)
+        cut = _count_within(moved, size, near) and self._cut(point, np.abs(moved) < near * size)
+        del moved, size
+        verdict = (inquiry := _Inquiry(self, point)).verdict()
+        # From afar, a narrow valley looks like a kink.
+        kinked = inquiry.lookout.met_a_kink and not (verdict.solved or verdict.resume)
+        if kinked and self._cut(point, point.x != 0):
+            cut, verdict = True, (inquiry := _Inquiry(self, point)).verdict()
+        differences, noise = problem._evaluator.differences, inquiry.lookout.noise
         if differences and not verdict.resume and differences.allow_for(noise, point.f):
             verdict = _Inquiry(self, point).verdict()
-        if not verdict.solved and (final or verdict.resume) and problem.refine_differences():
+        if verdict.solved or not (final or verdict.resume):
+            return verdict
+        if (cut and differences) or problem.refine_differences():  # the run may now do better
             return Verdict(False, verdict.reason, verdict.resume or point)
         return verdict
+
+    def _cut(self, point: Point, suspects: Index) -> bool:
+        """Cut the sizes of the suspects that have offsets, if any. Each is examined once a run."""
+        problem, differences = self.problem, self.problem._evaluator.differences
+        suspects = suspects & (problem.lower < problem.upper)
+        if differences is None:  # a true slope into a bound settles that variable
+            suspects &= point.x != np.where(point.g > 0, problem.lower, problem.upper)
+        if self._examined is not None:
+            suspects &= ~self._examined
+        if not suspects.any():
+            return False
+        self._examined = suspects if self._examined is None else suspects | self._examined
+        made = self.first_value - point.f
+        found = find_sizes(problem, point, np.flatnonzero(suspects), probe_share(problem), made)
+        if found.min() == math.inf:
+            return False
+        self.limits = found if self.limits is None else np.minimum(found, self.limits)
+        if differences is not None:
+            differences.shorten(found)
+        return True
 
 
 class _Inquiry:
@@ -141,6 +182,9 @@ class _Inquiry:
         self.point, self.xtol = point, check.xtol
         self.made = check.first_value - point.f
         self.size = sizes(point.x, problem.x0)
+        self.limits = math.inf if check.limits is None else check.limits
+        if check.limits is not None:
+            self.size = np.minimum(self.size, check.limits)
         self.probe, self.g = probe_at(problem, point, self.size)
         self.lookout = Lookout(problem, point, self.probe.scale, check.negligible(point.f))
 
@@ -157,13 +201,13 @@ class _Inquiry:
             return self._refuted(lower)
         if lower := self._look_around(model, free, close):
             # The gradient did not lead there, so it may be to blame.
-            suspicion = suspect_gradient(problem, self.point)
+            suspicion = suspect_gradient(problem, self.point, self.limits)
             return Verdict(False, suspicion) if suspicion else self._refuted(lower)
         if self._has_drifted():
             return Verdict(False, _DRIFTED)
         # A kink may be a ridge that falls along its length, unless there is only one direction.
         if lookout.met_a_kink and not (close and free.sum() == 1):
-            return Verdict(False, suspect_gradient(problem, self.point) or _NOT_SMOOTH)
+            return Verdict(False, suspect_gradient(problem, self.point, self.limits) or _NOT_SMOOTH)
         if close:
             return _SOLVED
         return Verdict(False, _TOO_FLAT) if self._is_swamped(model, predicted) else _AT_PRECISION
@@ -175,7 +219,8 @@ class _Inquiry:
             free.fill(True)
             return self.g, free, 0.0
         g, reach = self.g.copy(), self.xtol * self.size
-        return g, free, _hold(self.point.x, g, problem.lower, problem.upper, reach, free)
+        slight = max(self.xtol * self.made, self.lookout.noise, self.lookout.negligible)
+        return g, free, _hold(self.point.x, g, problem._box, reach, slight, free)
 
     def _model(self, g: Vector, free: Index) -> Model:
         """Measure the model, on a longer scale for variables whose own size shows no curvature.
@@ -208,23 +253,34 @@ class _Inquiry:
 
         The last shows a gradient that vanishes in the wrong place.
         """
-        lines = [(direction, NEAR_AND_FAR) for direction in model.doubtful]
-        lines += [] if close else [(direction, NEAR) for direction in model.softest]
-        for direction, reaches in lines:
-            # Differences lengthen their scale on a plateau, whose edge is better sought by size.
-            size = np.where(self.size > 0, self.size, np.minimum(self.probe.scale, 1.0))
-            length = largest(direction / size)
-            if 0 < length < math.inf and (
-                at := self.lookout.both_ways(direction / length, reaches)
-            ):
-                return at
+        lookout = self.lookout
+        for direction in self._units(model.doubtful):
+            if lower := lookout.both_ways(direction, NEAR_AND_FAR):
+                return lower
+        for direction in self._units(() if close else model.softest):
+            if lower := lookout.both_ways(direction, NEAR):
+                return lower
+        if model.valley is not None:
+            with np.errstate(all="ignore"):
+                if lower := follow_valley(lookout, *model.valley, self._spans()):
+                    return lower
         if not np.count_nonzero(free):
             return None
         reach = max(self.probe.h, 10 * self.xtol)
         direction = self.probe.scale * scramble(free.size)
         if self.problem.bounded:
             direction *= free
-        return self.lookout.across(direction, reach, model.across if close else math.nan)
+        return lookout.across(direction, reach, model.across if close else math.nan)
+
+    def _spans(self) -> Vector:
+        # Differences lengthen their scale on a plateau, whose edge is better sought by size.
+        return np.where(self.size > 0, self.size, np.minimum(self.probe.scale, 1.0))
+
+    def _units(self, directions: Iterable[Vector]) -> Iterator[Vector]:
+        """Scale each direction so that it moves no variable by more than its size."""
+        for direction in directions:
+            if 0 < (length := largest(direction / self._spans())) < math.inf:
+                yield direction / length
 
     def _has_drifted(self) -> bool:
         """Whether the run has gone far, and the objective does not rise as far again."""

@@ -1,6 +1,6 @@
 """The search direction, and the face of the box that it lies in.
 
-A mask is 1 for a free variable and 0 for one held at a bound. Without bounds, it and they are empty.
+A mask is 1 for a free variable and 0 for one held at a bound. Without bounds it is empty.
 """
 
 from __future__ import annotations

@@ -145,3 +145,53 @@ def test_degenerate_minima_pass(fun, x):
 def test_a_bound_holds_only_against_the_gradient():
     assert passes(lambda x: (x[0] + 1) ** 2, None, [3], [0], 0, 5)
     assert not passes(lambda x: (x[0] - 1) ** 2, None, [3], [0], 0, 5)
+
+
+VALLEYS = {
+    "parabola": (lambda t: t * t, lambda t: 2 * t),
+    "exponential": (lambda t: np.exp(t) - t, lambda t: np.exp(t) - 1),
+    "hyperbola": (lambda t: np.hypot(1, t), lambda t: t / np.hypot(1, t)),
+    "quartic": (lambda t: t * t + t**4, lambda t: 2 * t + 4 * t**3),
+    "bell": (lambda t: -np.exp(-t * t / 8), lambda t: t / 4 * np.exp(-t * t / 8)),
+}
+
+
+@pytest.mark.parametrize("valley", VALLEYS)
+@pytest.mark.parametrize("offset", [1e7, 1.7e9])
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("room", [(-np.inf, np.inf), (-3, np.inf), (-3, 3)])
+def test_an_offset_does_not_change_the_verdict(valley, offset, exact, room):
+    shape, slope = VALLEYS[valley]
+    centre = np.array([offset, 0.5])
+    fun, jac = lambda x: shape(x - centre).sum(), (lambda x: slope(x - centre)) if exact else None
+    start, box = centre + 1.5, (centre + room[0], centre + room[1])
+    assert not passes(fun, jac, start, centre + np.array([0.5, 0]), *box)
+    result = optplug.solve(Problem(Objective(fun, jac), start, *box), "mscg")
+    assert result.success
+    assert abs(result.x - centre).max() < 1e-3
+
+
+def test_a_level_valley_that_runs_to_infinity_is_not_success():
+    points = np.array([[-2.0, 0.1], [-1.0, 0.0], [0.0, -0.1], [1.0, 0.0], [2.0, 0.1]])
+
+    def fun(x):  # a circle through points that bend away from its centre
+        return np.sum((np.hypot(*(points - x[:2]).T) - x[2]) ** 2)
+
+    def jac(x):
+        distance = np.hypot(*(points - x[:2]).T)
+        excess = 2 * (distance - x[2])
+        return np.append((excess / distance) @ (x[:2] - points), -excess.sum())
+
+    centre = np.array([0.0, -1e4])
+    assert not passes(fun, jac, [0, -100, 1], [*centre, np.hypot(*(points - centre).T).mean()])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_too_ill_conditioned_for_differences_is_not_called_solved_early(seed):
+    rng = np.random.default_rng(seed)
+    A, b = np.vander(rng.uniform(1, 2, 30), 8), 10 * rng.normal(size=30)
+    least = np.linalg.lstsq(A, b, rcond=None)[1].item()
+    fit = optplug.minimize(
+        lambda x: np.sum((A @ x - b) ** 2), np.zeros(8), method="mscg", options={"maxfev": 8000}
+    )
+    assert not fit.success or fit.fun <= least * (1 + 1e-6)

@@ -1,0 +1,70 @@
+"""Finds the variables whose value says nothing of their scale, such as a date in seconds.
+
+The checks probe a fixed share of each variable's size. For such a variable that spans the whole
+valley, so its size is cut to the distance over which the objective is a parabola.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optplug.arrays import EPS, Index, Vector
+from optplug.evaluation import Point
+from optplug.problem import Problem
+from optplug.verify.curvature import DENSE, scramble
+
+#: Each look is this many times nearer than the last, so a parabola bends its square as much less.
+NEARER = 8
+#: A size is this many times the longest look that showed a parabola.
+SPAN = 30
+#: The least size, as a share of the value: a probe must move x by many units of rounding.
+LEAST = 1e-8
+
+
+def find_sizes(problem: Problem, point: Point, suspects: Index, h: float, made: float) -> Vector:
+    """Return each variable's true size where it is far below its value, and infinity elsewhere.
+
+    `h` is the share of a size that the check probes, and `made` is the run's decrease so far.
+    """
+    x, sizes = point.x, np.full(problem.n, np.inf)
+    above, below = problem.upper - x, x - problem.lower
+    reach = np.minimum(h * np.abs(x), 0.25 * np.maximum(above, below))
+    moves = np.where(above >= below, reach, -reach) * np.abs(scramble(x.size))
+
+    def along(group: Index) -> Vector:
+        direction = np.zeros(x.size)
+        direction[group] = moves[group]
+        return direction
+
+    if abs(problem.evaluate(x + along(suspects)).f - point.f) < 1e-4 * made:
+        return sizes
+    for group in np.array_split(suspects, min(suspects.size, DENSE)):
+        share = _parabolic_share(problem, point, along(group))
+        cut = group[(share < 1) | (reach[group] < h * np.abs(x[group]))]
+        sizes[cut] = np.maximum(SPAN * share * reach[cut], LEAST * np.abs(x[cut]))
+    return sizes
+
+
+def _parabolic_share(problem: Problem, point: Point, direction: Vector) -> float:
+    """Return the share of `direction` over which the objective is a parabola.
+
+    Failing that, as at an inflection, it is the share within which the bend has stopped looking
+    like a kink's or a plateau's, and 1 if it never did.
+    """
+    shortest = 4 * EPS * np.max(np.abs(point.x), where=direction != 0, initial=0.0)
+    t, further, share, length = 1.0, math.nan, 1.0, np.abs(direction).max()
+    while t * length > shortest:
+        near, far = (problem.evaluate(point.x + k * t * direction).f for k in (1, 2))
+        bend = (far - near) - (near - point.f)
+        if abs(bend) <= 100 * problem.precision * max(abs(point.f), abs(far)) < math.inf:
+            return 1.0  # straight, or lost in rounding
+        if abs(further - NEARER**2 * bend) < 0.25 * abs(further):
+            return NEARER * t
+        if abs(further) < 2 * NEARER * abs(bend):
+            share = t / NEARER
+        elif share < 1:
+            return share
+        t, further = t / NEARER, bend if math.isfinite(bend) else math.inf
+    return 1.0
