@@ -1,13 +1,16 @@
-"""The runs that one solve is made of: the first, and those that follow if it fails."""
+"""The attempts that one solve is made of: the first, and those that help if it is in trouble."""
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections import deque
 from collections.abc import Generator
 
 import numpy as np
 
 from optplug import Options, Point, Problem, State, Status, Stop, Vector
-from optplug_neural.nonlinear import start
+from optplug_neural.nonlinear import elastic, start
 from optplug_neural.nonlinear.barrier import Barrier
 from optplug_neural.nonlinear.flow import Flow
 from optplug_neural.nonlinear.model import Model
@@ -21,74 +24,133 @@ WRONG = 100.0
 RESCALINGS = 2
 #: A variable that ends near zero has not lost its unit, so that shrinks by this factor at most.
 SHRINKING = 2.0**-13
+#: An attempt lets the next have a turn after this many setbacks.
+SETBACKS = 6
+#: The turns of the later attempts also end after this many steps, since they are the slower.
+TURN = 100
+#: An end that was shown to be least infeasible says more than one with this share of its violation.
+SHOWN = 0.1
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
-    """Solve `problem`. Trials may overflow or be undefined; they are tested, so NumPy is quiet."""
-    states = _solve(problem, options)
-    while True:
-        try:
-            with np.errstate(all="ignore"):  # not around the yield, which runs the user's callback
-                state = next(states)
-        except StopIteration as end:
-            return end.value
-        yield state
-
-
-def _solve(problem: Problem, options: Options) -> Generator[State, None, Stop]:
-    """Follow the flow with an adaptive μ; if that fails, start again in stages and plain units."""
-    given, ones = problem.point(problem.x0), np.ones(problem.n)
+    """Let the attempts take turns, until one ends beyond doubt or all have ended."""
+    given = problem.point(problem.x0)
     if not (problem.lower < problem.upper).any():
         yield State(given, np.zeros(problem.m), settled=True)
         return Stop(Status.INFEASIBLE if given.violation else Status.STALLED)
-    if start.undefined(problem, given):
-        given, fault = start.defined_start(problem, problem.x0, ones, start.PUSH)
-        if fault:
-            yield State(given, settled=False)
-            return Stop(Status.NAN, fault)
-    warm = problem.multipliers
-    if warm is None and problem.bound_multipliers is not None and not problem.m:
-        warm = np.zeros(0)
+    with np.errstate(all="ignore"):
+        given, fault = start.defined_start(problem, given)
+        attempts = [] if fault else _plan(problem, given, options.tol)
+    if fault:
+        yield State(given, settled=False)
+        return Stop(Status.NAN, fault)
+    waiting, ends, patience = deque(attempts), [], math.inf
+    while waiting:
+        attempt = waiting.popleft()
+        end = yield from attempt.take_turn(math.inf if attempt is attempts[0] else TURN)
+        if end is None:
+            waiting += [attempt] * (attempt.steps < patience)
+        elif attempt.finished:
+            return end
+        else:
+            ends.append(end)
+            if attempt.feasible or end.status is Status.INFEASIBLE:  # the others must be quick
+                patience = min(patience, max(2 * TURN, attempt.steps))
+    return _best(ends, [Stop(state=attempt.feasible) for attempt in attempts if attempt.feasible])
+
+
+def _plan(problem: Problem, given: Point, tol: float) -> list[Attempt]:
+    """Try an adaptive μ; then stages, from a shaken start in plain units; then elastic rows."""
+    y = problem.multipliers
+    if y is None and problem.bound_multipliers is not None and not problem.m:
+        y = np.zeros(0)
     units = choose_units(problem, given)
-    first, finished = yield from _attempt(problem, given, units, warm, options.tol)
-    if finished:
-        return first
-    second, finished = yield from _attempt(problem, given, ones, None, options.tol, adaptive=False)
-    return second if finished else min(first, second, key=_badness)
+    first, plain, soft = (Attempt(problem, tol) for _ in range(3))
+    first.plan(given, units, y, adaptive=True)
+    plain.plan(start.shaken(problem, given, units), np.ones(problem.n))
+    soft.plan(given, units, penalty=elastic.FIRST)
+    return [first, plain, soft] if problem.m else [first, plain]
 
 
-def _attempt(
-    problem: Problem, at: Point, units: Vector, y: Vector | None, tol: float, adaptive: bool = True
-) -> Generator[State, None, tuple[Stop, bool]]:
-    """Run, and go on while the scales prove wrong; also say whether the end is beyond doubt."""
-    model, point = _model(problem, at, units, warm=y is not None)
-    for left in range(RESCALINGS, -1, -1):
-        flow = Flow(model, Barrier(adaptive and model.box.count > 0), tol, provisional=left > 0)
-        stop = yield from flow.follow(point, y)
-        if stop.status is Status.UNBOUNDED:
-            return stop, True
-        assert stop.state is not None
-        old, at = model.scales, stop.state.point
-        finished = stop.state.info.get("error", 1.0) <= FINISHED
-        y = stop.state.multipliers if finished else None
-        units = np.maximum(choose_units(problem, at), SHRINKING * old.variables)
-        model, point = _model(problem, at, units, warm=finished)
-        if np.abs(np.log(np.hstack(model.scales) / np.hstack(old))).max() <= np.log(WRONG):
-            break
-    return stop, finished
+class Attempt:
+    """A run that can pause, and that goes on from its end while its scales prove wrong."""
+
+    flow: Flow
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self.problem, self.tol = problem, tol
+        #: Whether the end is beyond doubt.
+        self.finished = False
+        self.steps = 0
+        #: The last state that met the rows.
+        self.feasible: State | None = None
+
+    def plan(
+        self,
+        at: Point,
+        units: Vector,
+        y: Vector | None = None,
+        adaptive: bool = False,
+        penalty: float = 0.0,
+    ) -> None:
+        """Set the start; nothing is evaluated before the first turn."""
+        self.adaptive, self.penalty, self.states = adaptive, penalty, self._run(at, units, y)
+
+    def take_turn(self, steps: float) -> Generator[State, None, Stop | None]:
+        """Yield states; return the end, or None for a pause."""
+        for count in itertools.count():
+            try:
+                # Trials may overflow, and are tested. The yield runs the user's callback.
+                with np.errstate(all="ignore"):
+                    state = next(self.states)
+            except StopIteration as end:
+                return end.value
+            self.steps += 1
+            yield state
+            if self.flow.setbacks >= SETBACKS or count >= steps:
+                break
+        self.flow.setbacks = 0
+        return None
+
+    def _run(self, at: Point, units: Vector, y: Vector | None) -> Generator[State, None, Stop]:
+        model, point = self._model(at, units, warm=y is not None)
+        for left in range(RESCALINGS, -1, -1):
+            barrier = Barrier(self.adaptive and model.box.count > 0)
+            self.flow = Flow(model, barrier, self.tol, provisional=left > 0)
+            stop = yield from self.flow.follow(point, y)
+            assert stop.state is not None
+            if (met := self.flow.feasible) and met.site.point.violation <= FINISHED:
+                self.feasible = met.state()
+            if stop.status is Status.UNBOUNDED:
+                self.finished = True
+                break
+            if model.penalty >= elastic.GREATEST:
+                break
+            self.finished = stop.state.info.get("error", 1.0) <= FINISHED
+            old, at = model.scales, stop.state.point
+            y = stop.state.multipliers if self.finished else None
+            units = np.maximum(choose_units(self.problem, at), SHRINKING * old.variables)
+            model, point = self._model(at, units, warm=self.finished)
+            if np.abs(np.log(np.hstack(model.scales) / np.hstack(old))).max() <= np.log(WRONG):
+                break
+        return stop
+
+    def _model(self, at: Point, units: Vector, warm: bool) -> tuple[Model, Point]:
+        """Return a model scaled at a point near `at` inside the bounds, and that point."""
+        problem = self.problem
+        point = start.inside(problem, at.x, units, start.WARM_PUSH if warm else start.PUSH) or at
+        return Model(problem, choose_scales(problem, point, units), self.penalty), point
 
 
-def _model(problem: Problem, at: Point, units: Vector, warm: bool) -> tuple[Model, Point]:
-    """Return a model scaled at a point near `at` inside the bounds, and that point."""
-    push = start.WARM_PUSH if warm else start.PUSH
-    point, fault = start.defined_start(problem, at.x, units, push)
-    point = at if fault else point
-    return Model(problem, choose_scales(problem, point, units)), point
+def _best(ends: list[Stop], feasible: list[Stop]) -> Stop:
+    """Choose among the `ends`. A `feasible` point on the way refutes a finding of infeasibility."""
+    best = min(ends, key=_badness)
+    if feasible and best.status is Status.INFEASIBLE:
+        return min(feasible, key=_badness)
+    return best if _badness(best)[0] <= FINISHED else min([best, *feasible], key=_badness)
 
 
 def _badness(stop: Stop) -> tuple[float, float]:
     assert stop.state is not None
-    point = stop.state.point
-    # Between equally infeasible ends, the one that was shown to be least infeasible says more.
-    discount = 0.5 if stop.status is Status.INFEASIBLE else 1.0
+    point, discount = stop.state.point, SHOWN if stop.status is Status.INFEASIBLE else 1.0
     return max(discount * point.violation, FINISHED), point.f

@@ -18,6 +18,9 @@ TAU = 0.99
 STAGE, CENTRED = 10.0, 0.1
 #: A shift above this shortens Newton's step too much for that test.
 FAITHFUL_SHIFT = 1e-3
+#: A shift above this shows a nonconvex region, where a smaller μ would leave the iterates crawling
+#: along their bounds. A stage there must end this exactly, and probing ends after this many steps.
+CURVED_SHIFT, CURVED_STAGE, CURVED_STEPS = 1e-6, 1e-2, 6
 #: After a stage, μ becomes min(FALL·μ, μ^POWER), but no less than STEEPEST·μ.
 FALL, POWER, STEEPEST = 0.2, 1.5, 1e-4
 #: The probe keeps control while the error is below this share of one of its last few values.
@@ -45,7 +48,7 @@ class Barrier:
         self.ceiling = math.inf
         self.errors: list[float] = []
         self.unsettled, self.centred = 0.0, False
-        self.crawl = self.widenings = 0
+        self.crawl = self.widenings = self.shifted = 0
 
     @property
     def tau(self) -> float:
@@ -55,33 +58,34 @@ class Barrier:
     def steps(self, iterate: Iterate, newton: Newton) -> Iterator[tuple[Step, bool]]:
         """Update μ; yield Mehrotra's step if it is the longer, then Newton's, which is marked."""
         site = iterate.site
+        self.shifted = self.shifted + 1 if newton.shift >= CURVED_SHIFT else 0
         self._choose_mode(iterate)
         if self.probing:
             affine = newton.step(iterate, Aim(0.0), site.r, rough=True)
             self._probe(iterate, affine, convex=newton.shift == 0)
             if newton.shift == 0:
                 step = newton.step(iterate, Aim(self.mu, affine.dgap * affine.dz), site.r)
-                if min(step.lengths(iterate, 1.0)) >= min(affine.lengths(iterate, 1.0)):
+                if min(step.lengths()) >= min(affine.lengths()):
                     yield step, False
         step = newton.step(iterate, Aim(self.mu), site.r)
         if not self.probing and newton.shift < FAITHFUL_SHIFT:
-            worth = abs(step.slope(site)) + np.abs(iterate.y + step.dy) @ np.abs(site.r)
+            worth = abs(step.slope) + np.abs(iterate.y + step.dy) @ np.abs(site.r)
             small = worth < CENTRED * iterate.z.size * self.mu
-            self.centred = small and min(step.lengths(iterate, 1.0)) > 0.5
+            self.centred = small and min(step.lengths()) > 0.5
         if not self.probing and iterate.z.size:
             self._notice_crawl(iterate, step)
         yield step, True
 
     def _notice_crawl(self, iterate: Iterate, step: Step) -> None:
         """Plan a rise of μ if the bounds keep cutting steps that are worth far more than it."""
-        blocked = step.lengths(iterate, 1.0)[0] < BLOCKED
-        worth = -step.slope(iterate.site) / iterate.z.size
+        blocked = step.lengths()[0] < BLOCKED
+        worth = -step.slope / iterate.z.size
         self.crawl = self.crawl + 1 if blocked and worth > self.mu else max(0, self.crawl - 1)
 
     def _probe(self, iterate: Iterate, affine: Step, convex: bool) -> None:
         """Lower μ by the cube of what the step towards μ = 0 leaves of the mean gap·z."""
         site, z, mean = iterate.site, iterate.z, _mean(iterate)
-        primal, dual = affine.lengths(iterate, 1.0)
+        primal, dual = affine.lengths()
         left = float((site.gap + primal * affine.dgap) @ (z + dual * affine.dz)) / z.size / mean
         change = abs(site.g @ affine.dv) + np.abs(iterate.y) @ np.abs(site.r)
         self.unsettled, self.ceiling = float(change) / z.size, min(self.ceiling, RISE * mean)
@@ -94,19 +98,20 @@ class Barrier:
         if self.crawl >= CRAWL and self.widenings < WIDENINGS:
             self.mu = self.ceiling = max(self.mu, min(FIRST, WIDER * self.mu))
             self.crawl, self.widenings, self.centred = 0, self.widenings + 1, False
-        elif self.probing and not progress:
+        elif self.probing and (not progress or self.shifted >= CURVED_STEPS):
             self.hold(iterate)
         else:
             while not self.probing and self.mu > LEAST and self._stage_is_over(iterate):
                 self.centred, self.ceiling = False, FALL * self.mu
                 self.probing = self.adaptive and progress
                 if not self.probing:
-                    self._set(max(self.mu**POWER, STEEPEST * self.mu))
+                    self._set(self.mu * max(min(self.mu, 1.0) ** (POWER - 1), STEEPEST))
         if self.probing:
             self.errors = [*self.errors[1 - REMEMBERED :], error]
 
     def _stage_is_over(self, iterate: Iterate) -> bool:
-        return self.centred or iterate.error(self.mu) <= STAGE * self.mu
+        allowed = CURVED_STAGE if self.shifted else STAGE
+        return self.centred or iterate.error(self.mu) <= allowed * self.mu
 
     def _set(self, mu: float) -> None:
         self.mu = max(LEAST, min(self.ceiling, mu))

@@ -27,13 +27,17 @@ class Box:
         self.damping = np.where(np.isfinite(width), 0.0, DAMPING)
         #: The smallest gap that rounding can tell from zero.
         self.floor = np.maximum(2 * EPS * np.abs(self.limit), 1e-100)
+        self.blur = 2 * self.floor
         inner = self.limit + self.sign * np.minimum(self.floor, width / 2)
         self.inner_lower, self.inner_upper = lower.copy(), upper.copy()
         self.inner_lower[below], self.inner_upper[above] = inner[: below.size], inner[below.size :]
 
-    def gaps(self, v: Vector) -> Vector:
-        """Return the distance to each bound."""
-        return np.maximum(self.sign * (v[self.index] - self.limit), self.floor)
+    def measure(self, v: Vector) -> tuple[Vector, float]:
+        """Return the distance to each bound, and the barrier term."""
+        if not self.count:
+            return self.floor, 0.0
+        gap = np.maximum(self.sign * (v[self.index] - self.limit), self.floor)
+        return gap, float(self.damping @ gap - np.log(gap).sum())
 
     def rates(self, dv: Vector) -> Vector:
         """Return how each gap changes along `dv`."""
@@ -50,17 +54,15 @@ class Box:
     def _sum(self, values: Vector) -> Vector:
         return np.bincount(self.index, values, self.lower.size).astype(float, copy=False)
 
-    def barrier(self, gap: Vector) -> float:
-        """Return the barrier term."""
-        return float(self.damping @ gap - np.log(gap).sum())
-
     def force(self, gap: Vector, mu: float) -> Vector:
         """Return how fast μ times the barrier term falls as each gap grows."""
         return mu * (1 / gap - self.damping)
 
-    def off_centre(self, gap: Vector, z: Vector, mu: float) -> float:
-        """Return the largest difference of gap·z from μ that is not due to rounding."""
-        return float((np.abs(gap * z - mu) - 2 * self.floor * z).max(initial=0.0))
+    def products(self, gap: Vector, z: Vector) -> tuple[float, float]:
+        """Return the least and the greatest gap·z, each with the benefit of its rounding error."""
+        if not self.count:
+            return np.inf, -np.inf
+        return _least((gap + self.blur) * z), -_least((self.blur - gap) * z)
 
     def moved(self, v: Vector, dv: Vector, alpha: float) -> Vector:
         """Return ``v + α·dv``, kept strictly inside despite rounding."""
@@ -72,10 +74,19 @@ class Box:
         return np.minimum(np.maximum(z, central / STRAY), central * STRAY)
 
 
+def reach(values: Vector, rates: Vector) -> float:
+    """Return the length of the step at which the first of some positive values falls to zero."""
+    worst = _least(rates / values) if values.size else 0.0
+    return -1 / worst if worst < 0 else np.inf
+
+
 def longest(values: Vector, rates: Vector, tau: float) -> float:
     """Return the longest step, at most 1, that takes no more than the share τ of any value."""
-    worst = -float((rates / values).min(initial=0.0))
-    return tau / worst if worst > tau else 1.0
+    return min(1.0, tau * reach(values, rates))
+
+
+def _least(values: Vector) -> float:
+    return float(values.item(values.argmin()))  # a third of the cost of `min` for a short vector
 
 
 def pushed(v: Vector, lower: Vector, upper: Vector, share: float) -> Vector:

@@ -8,10 +8,11 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from optplug import Point, State, Status, Stop, Vector
-from optplug_neural.nonlinear import start
+from optplug.numerics import largest
+from optplug_neural.nonlinear import elastic, start
 from optplug_neural.nonlinear.barrier import Barrier
 from optplug_neural.nonlinear.hessians import Hessian, choose_hessian
-from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
+from optplug_neural.nonlinear.model import Iterate, Model, Site
 from optplug_neural.nonlinear.newton import Newton
 from optplug_neural.nonlinear.polish import guess_active, polish
 from optplug_neural.nonlinear.progress import Progress
@@ -30,6 +31,8 @@ GOAL, SLOW_GOAL = 0.1, 0.9
 RELAPSES = 4
 #: Infeasibility below the first may be rounding; above the second it is beyond doubt.
 FEASIBLE, INFEASIBLE = 1e-10, 1e-7
+#: Multipliers that are this many times larger than usual are doubtful, and have run away.
+DOUBTFUL, WILD = 1e3, 1e10
 #: A secant model that has not finished in this many steps, plus n, gives way to differences.
 SECANT_STEPS = 60
 
@@ -53,18 +56,28 @@ class Flow:
         self.factored: Iterate | None = None
         #: Whether the last feasibility phase achieved anything.
         self.fruitful, self.restorations = True, 0
+        #: Counts the feasibility phases, and the steps with wild multipliers.
+        self.setbacks = 0
+        #: The last iterate that met the rows.
+        self.feasible: Iterate | None = None
 
     def follow(self, point: Point, y: Vector | None) -> Generator[State, None, Stop]:
         """Yield each iterate, and near the end the polished points. `y` makes the start warm."""
         current = first = yield from self.begin(point, y)
-        progress = Progress(current)
+        model, progress = self.model, Progress(current)
         for count in itertools.count(1):
-            if count == SECANT_STEPS + self.model.n:
+            if count == SECANT_STEPS + model.n:
                 self.hessian = self.hessian.sharper()
+            if model.penalty and (soft := elastic.too_soft(first, current, self.barrier.mu)):
+                if model.penalty >= elastic.GREATEST:
+                    return Stop(state=current.state())
+                current = elastic.stiffened(soft)
+                self.reopen()
+                progress = Progress(current)
             if current.error() <= self.near and (away := (yield from self.finish(current))):
                 current, progress = away, Progress(away)
             moved = None if progress.stalled or progress.jammed else self.step(current)
-            if moved is None and not progress.stalled and largest(current.site.r) > FEASIBLE:
+            if moved is None and not progress.stalled and current.infeasibility > FEASIBLE:
                 restored = yield from self.restore(current, progress.jammed and self.fruitful)
                 if isinstance(restored, Stop):
                     return restored
@@ -73,7 +86,7 @@ class Flow:
                 if (moved := self.sharpen(current)) is None:
                     break
                 progress = Progress(moved)
-            if falls_for_ever(first.site, current.site, moved.site):
+            if not model.penalty and falls_for_ever(first.site, current.site, moved.site):
                 return (yield from self.unbounded(first.site, moved))
             current = moved
             progress.record(current, self.search.alpha)
@@ -87,21 +100,27 @@ class Flow:
         return Stop(state=progress.best.state())
 
     def report(self, current: Iterate) -> State:
-        """Return an iterate's state, with what a user may want to watch."""
+        """Take note of an iterate; return its state, with what a user may want to watch."""
+        self.setbacks += current.relief > WILD
+        if current.infeasibility <= FEASIBLE and not self.model.penalty:
+            self.feasible = current
         return current.state(mu=self.barrier.mu, shift=self.newton.shift, step=self.search.alpha)
 
     def begin(self, point: Point, y: Vector | None) -> Generator[State, None, Iterate]:
         """Yield the first iterate. A warm start may need no more than the polish."""
         model, newton = self.model, self.newton
         site = start.interior_site(model, point, start.PUSH if y is None else start.WARM_PUSH)
+        self.barrier.mu = self.barrier.mu if y is None else start.WARM_MU
+        if model.penalty:
+            site = elastic.absorbed(site, self.barrier.mu)
         self.hessian, self.search = choose_hessian(model, site), Search(site)
         self.near = max(self.tol, NEAR if self.hessian.faithful else SECANT_NEAR)
         if y is None:
             z = np.minimum(1.0, start.REMOTE / site.gap)
+            z[model.elastic_bounds] = model.penalty
             first = start.with_fitted_multipliers(site, z, newton, self.hessian.blank)
         else:
             first = start.with_given_multipliers(site, model.inner_multipliers(y))
-            self.barrier.mu = start.WARM_MU
         yield self.report(first)
         if y is not None:
             yield from self.offer(polish(first, first.z > site.gap, self.hessian.sharper(), newton))
@@ -129,7 +148,7 @@ class Flow:
             search.aim(barrier.mu, barrier.tau)
             if moved := search.along(current, step, newton, patient=plain):
                 newton.adapt(current, step, search.cut)
-                self.hessian.learn(current.site, moved.site, moved.y)
+                self.hessian.learn(current.site, moved)
                 return moved
         if barrier.probing:
             barrier.hold(current)
@@ -155,6 +174,8 @@ class Flow:
         """Yield a point for the driver's check, if it may pass."""
         if candidate is not None and candidate.error() <= self.tol:
             yield candidate.state(settled=True)
+            if candidate.relief > DOUBTFUL:  # dependent rows may admit smaller ones
+                yield State(candidate.site.point, settled=True)
 
     def leave_saddle(self, current: Iterate) -> Iterate | None:
         """Return an iterate with a clearly lower Lagrangian, if the curvature shows one."""
@@ -162,10 +183,14 @@ class Flow:
         away = escape(site, self.newton, lambda trial: trial.f + float(y @ trial.r))
         if away is None:
             return None
-        self.barrier.reopen(abs(site.f - away.f) / max(1, current.z.size))
+        self.reopen(abs(site.f - away.f) / max(1, current.z.size))
+        return Iterate(away, y, np.maximum(current.z, self.barrier.mu / away.gap))
+
+    def reopen(self, fall: float = 0.0) -> None:
+        """Forget that the end was near, after a `fall` of f for each bound or a rise of ρ."""
+        self.barrier.reopen(fall)
         self.search.clear()
         self.near = max(self.tol, NEAR)
-        return Iterate(away, y, np.maximum(current.z, self.barrier.mu / away.gap))
 
     def leave_ridge(self, current: Iterate) -> Iterate:
         """Follow negative curvature that the gradient misses, and that keeps the shift large."""
@@ -185,7 +210,7 @@ class Flow:
         self.barrier.hold(current)
         search.aim(self.barrier.mu, self.barrier.tau)
         search.remember(site)
-        self.restorations += 1
+        self.restorations, self.setbacks = self.restorations + 1, self.setbacks + 1
         relapsed = self.restorations > RELAPSES
         goal = GOAL ** max(1, self.restorations - RELAPSES + 1)
 

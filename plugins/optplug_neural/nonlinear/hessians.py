@@ -10,14 +10,13 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from optplug import Matrix, Vector
-from optplug_neural.nonlinear.model import Model, Site, all_finite, largest
+from optplug.numerics import largest
+from optplug_neural.nonlinear.model import Iterate, Model, Site, all_finite
 
 #: Up to this many variables, a model of the Hessian is a dense matrix.
 DENSE = 300
-#: Up to this many, a Hessian is worth one gradient for each variable.
+#: It is worth one gradient for each variable then, or up to this many if those are differences too.
 DIFFERENCED = 100
-#: A matrix made from products costs one for each variable, which pays up to this many.
-PRODUCTS = 300
 #: Secant pairs that the limited-memory model keeps. Each costs two solves an iteration.
 MEMORY = 8
 #: Powell's damping keeps this share of the model's curvature along the step.
@@ -63,7 +62,7 @@ class Hessian:
             return Curvature()
         return Curvature(self.at(site, DOMINANT * y).matrix / DOMINANT)  # type: ignore[operator]
 
-    def learn(self, old: Site, new: Site, y: Vector) -> None:
+    def learn(self, old: Site, new: Iterate) -> None:
         """Take note of a step."""
 
     def sharper(self) -> Hessian:
@@ -131,9 +130,11 @@ class Secant(Hessian):
     def at(self, site: Site, y: Vector) -> Curvature:
         return Curvature(self.B)
 
-    def learn(self, old: Site, new: Site, y: Vector) -> None:
+    def learn(self, old: Site, new: Iterate) -> None:
         n = self.model.n
-        s, w = (new.v - old.v)[:n], (new.g - old.g + new.pull(y) - old.pull(y))[:n]
+        s, w = (new.site.v - old.v)[:n], (new.site.g - old.g)[:n]
+        if new.site.J is not old.J:
+            w += new.y @ new.site.J - new.y @ old.J
         if 0 < s @ s < math.inf and w @ w < math.inf:
             self._update(s, w)
             self.steps += 1
@@ -144,10 +145,11 @@ class Secant(Hessian):
         Bs = self.B @ s
         if (sBs := s @ Bs) > 0:
             w = _damped(s, w, Bs)
-            self.B = self.B + np.outer(w, w / (s @ w)) - np.outer(Bs, Bs / sBs)
+            self.B = self.B + w[:, None] * (w / (s @ w)) - Bs[:, None] * (Bs / sBs)
 
     def sharper(self) -> Hessian:
-        return Differenced(self.model) if self.model.n <= DIFFERENCED else self
+        limit = DIFFERENCED if self.model.problem.differenced else DENSE
+        return Differenced(self.model) if self.model.n <= limit else self
 
     def forget(self) -> bool:
         learnt, self.steps = self.steps > 0, 0
@@ -187,7 +189,7 @@ def choose_hessian(model: Model, site: Site) -> Hessian:
     objective, rows = problem.objective, problem.nonlinear
     given = objective.hessian is not None and (rows is None or rows.hessian is not None)
     given = given or (rows is not None and rows.lagrangian is not None)
-    if problem.n <= PRODUCTS:
+    if problem.n <= DENSE:
         if given or (rows is None and objective.hessian_product is not None):
             return Hessian(model)
     elif given:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optplug import Matrix, Vector
+from optplug.numerics import largest
 from optplug.numerics.kkt import KKTSystem
-from optplug_neural.nonlinear.box import longest
+from optplug_neural.nonlinear.box import longest, reach
 from optplug_neural.nonlinear.hessians import Curvature
-from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
+from optplug_neural.nonlinear.model import Iterate, Model, Site, total
 from optplug_neural.nonlinear.weights import Weights
 
 #: The first, least and greatest shift (Wächter and Biegler, 2006, section 3.1).
@@ -22,10 +23,16 @@ SHRINK, GROW, GROW_BLINDLY = 1 / 3, 4.0, 100.0
 PERSIST = 1
 #: A step that the line search cut below this share makes the next shift this many times larger.
 CUT, DAMP = 0.3, 3.0
+#: Below this share, the next shift is at least the one that would have cut the step as much.
+DEEP = 0.05
 #: The residual of a solve beside the iterate's error: what is asked, and what is useless.
 ACCURATE, USELESS = 1e-6, 1e-2
 #: What is asked of a solve stops falling at this error, and at this share of each entry.
 SMALLEST_ERROR, ROUNDING = 1e-8, 1e-13
+
+
+#: The shift holds back the relative change of a variable above this size, which may have far to go.
+RELATIVE = 10.0
 
 
 class Aim(NamedTuple):
@@ -43,23 +50,23 @@ class Step(NamedTuple):
     dz: Vector
     dgap: Vector
     aim: Aim
+    #: The barrier function's derivative along it.
+    slope: float
+    #: The lengths at which a gap and a `z` would first be zero.
+    reaches: tuple[float, float]
 
     @property
     def finite(self) -> bool:
         """Whether the step holds no NaN or infinity."""
-        return bool(np.isfinite(self.dv.sum() + self.dy.sum()))
+        return total(self.dv) + total(self.dy) < np.inf
 
-    def lengths(self, iterate: Iterate, tau: float) -> tuple[float, float]:
+    def lengths(self, tau: float = 1.0) -> tuple[float, float]:
         """Return the longest primal and dual steps that keep the share 1 − τ of gaps and `z`."""
-        return longest(iterate.site.gap, self.dgap, tau), longest(iterate.z, self.dz, tau)
-
-    def slope(self, site: Site) -> float:
-        """Return the barrier function's derivative along the step."""
-        return float(site.g @ self.dv - site.model.box.force(site.gap, self.aim.mu) @ self.dgap)
+        return min(1.0, tau * self.reaches[0]), min(1.0, tau * self.reaches[1])
 
 
 class Newton:
-    """Solves with ``[[W + diag(stiffness) + shift·I, ∇r], [∇rᵀ, −dual·I]]``, less the slacks."""
+    """Solves with ``[[W + diag(stiffness + shift·metric), ∇r], [∇rᵀ, −dual·I]]``, less slacks."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.weights = model, Weights()
@@ -77,6 +84,7 @@ class Newton:
         if H is None and self.last_matrix is not None:
             H = 0.0 * self.last_matrix  # a known pattern is the cheapest to load
         self.last_matrix = H
+        self.metric = RELATIVE**2 / np.maximum(site.v * site.v, RELATIVE**2)
         if self.system is None:
             self.system = KKTSystem(H, site.J)
             self.row_sizes = np.clip((site.J * site.J) @ np.ones(self.model.n), 1e-2, 1e4)
@@ -102,10 +110,10 @@ class Newton:
         assert self.system is not None
         model, n = self.model, self.model.n
         self.shift, self.dual = shift, dual
-        self.yielding = 1 / (stiffness[n:] + (shift + LEAST_SHIFT**1.5))
-        duals = dual + self.weights.dual * self.row_sizes
-        duals[model.slack] += self.yielding
-        primal = stiffness[:n] + (shift + self.curvature.diagonal + self.weights.primal)
+        diagonal = stiffness + shift * self.metric if shift else stiffness
+        self.yielding = 1 / (diagonal[n:] + LEAST_SHIFT**1.5)
+        duals = model.add_to_rows(dual + self.weights.dual * self.row_sizes, self.yielding)
+        primal = diagonal[:n] + (self.curvature.diagonal + self.weights.primal)
         inertia = self.system.factor(primal, duals)
         if inertia.positive > n and self.weights.steady():  # only rounding can make it so
             return self.attempt(stiffness, shift, dual)
@@ -125,11 +133,14 @@ class Newton:
 
     def adapt(self, iterate: Iterate, step: Step, cut: float) -> None:
         """Choose the next step's weights and first shift; the search kept the share `cut`."""
-        moved, r = largest(self.row_sizes * step.dy), largest(iterate.site.r)
+        moved, r = largest(self.row_sizes * step.dy), iterate.infeasibility
         self.weights.adapt_dual(moved, r, self.shift)
-        self.weights.adapt_primal(largest(step.dv), iterate.residual)
+        self.weights.adapt_primal(largest(step.dv), iterate.imbalance)
         if cut < CUT:
             self.next_shift, self.sufficed = DAMP * (self.shift or SHRINK * self.last_shift), -1
+            if cut < DEEP and step.slope < 0:
+                fitting = -step.slope / (cut * float(self.metric @ step.dv**2))
+                self.next_shift = max(self.next_shift, fitting)
         else:
             self.next_shift = SHRINK * self.shift if self.sufficed < PERSIST else 0.0
 
@@ -143,22 +154,28 @@ class Newton:
         n, slack, U = self.model.n, self.model.slack, self.curvature.U
         rhs = np.concatenate([top[:n], bottom])
         size = max(min(largest(rhs), self.size), SMALLEST_ERROR)
-        rhs[n:][slack] += self.yielding * top[n:]
+        self.model.add_to_rows(rhs[n:], self.yielding * top[n:])
         allowed = np.inf if rough else ACCURATE * size + ROUNDING * np.abs(rhs)
         solution = self.system.solve(rhs, allowed)
         self.useless = self.system.error * ACCURATE > USELESS
         if U is not None:
             solution -= (self.capacitance @ (solution[:n] @ U)) @ self.solved_U
         dy = solution[n:]
+        if not slack.size:
+            return solution[:n], dy
         return np.concatenate([solution[:n], self.yielding * (top[n:] + dy[slack])]), dy
 
     def step(self, iterate: Iterate, aim: Aim, r: Vector, rough: bool = False) -> Step:
         """Return the step that removes the residual `r` and takes each gap·z to its aim."""
-        box, z, gap = self.model.box, iterate.z, iterate.site.gap
+        box, z, gap, g = self.model.box, iterate.z, iterate.site.gap, iterate.site.g
+        if not box.count:
+            dv, dy = self.solve(-iterate.reduced, -r, rough)
+            return Step(dv, dy, z, gap, aim, float(g @ dv), (np.inf, np.inf))
         central = (aim.mu - aim.second_order) / gap
         dv, dy = self.solve(box.spread(central - aim.mu * box.damping) - iterate.reduced, -r, rough)
         dgap = box.rates(dv)
-        return Step(dv, dy, central - z - z * dgap / gap, dgap, aim)
+        dz, slope = central - z - z * dgap / gap, float(g @ dv - box.force(gap, aim.mu) @ dgap)
+        return Step(dv, dy, dz, dgap, aim, slope, (reach(gap, dgap), reach(z, dz)))
 
     def bend(self, trial: Site, wanted: Vector) -> Site:
         """Move a trial so that, to first order, its residual is the `wanted` one."""

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from optplug import Vector
+from optplug.numerics import largest
 from optplug_neural.nonlinear.hessians import Hessian
-from optplug_neural.nonlinear.model import Iterate, Site, largest
+from optplug_neural.nonlinear.model import Iterate, Site
 from optplug_neural.nonlinear.newton import Aim, Newton
 
 ROUNDS = 5
@@ -48,10 +49,11 @@ def polish(iterate: Iterate, active: Any, hessian: Hessian, newton: Newton) -> I
         v = site.v + dv
         v[held] = box.limit[active]
         crossed = box.sign * (v[box.index] - box.limit) < 0
-        site, y = model.site(np.clip(v, box.lower, box.upper)), y + dy
+        site, y = model.site(np.minimum(np.maximum(v, box.lower), box.upper)), y + dy
         if not site.smooth:
             break
-        y[model.slack[stiffness[model.n :] == 0]] = 0.0
+        loose = stiffness[model.n :] == 0
+        y[model.slack[loose]] = site.g[model.n :][loose]
         if not site.g.any():  # any feasible point is stationary, and rounding is all that y holds
             y[:] = 0.0
         pressure = box.rates(site.g + site.pull(y))
@@ -73,9 +75,9 @@ def _step(site: Site, y: Vector, onto: Vector, held: Any, newton: Newton) -> tup
         top[:n] -= H @ onto[:n]
     top[held] = 0.0
     loose = ~held[n:]
-    # A loose row must end with no multiplier. Saying so here spares the solve a huge term.
+    # A loose slack's price is its row's multiplier. Saying so here spares the solve a huge term.
     rows, dropped = model.slack[loose], np.zeros(model.m)
-    dropped[rows] = y[rows]
+    dropped[rows] = y[rows] - site.g[n:][loose]
     top += site.pull(dropped)
     top[n:] = 0.0
     dv, dy = newton.solve(top, bottom)

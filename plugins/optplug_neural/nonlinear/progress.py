@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from optplug_neural.nonlinear.model import Iterate, largest
+from optplug.numerics import largest
+from optplug_neural.nonlinear.model import Iterate
 
 #: A run has stalled after this many idle iterations, by how small its error is.
 PATIENCE = ((1e-12, 4), (1e-6, 15), (float("inf"), 200))
@@ -46,7 +47,7 @@ class Progress:
         )
         self.lengths = [] if self.jammed else [*self.lengths[1 - JAM :], alpha]
         short = len(self.lengths) == JAM and sum(self.lengths) < JAM * SHORT
-        self.jammed = short and largest(current.site.r) > INFEASIBLE
+        self.jammed = short and current.infeasibility > INFEASIBLE
 
     def is_hampered(self, shift: float) -> bool:
         """Whether many full steps, all shifted, have achieved little."""

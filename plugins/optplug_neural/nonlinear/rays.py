@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from optplug_neural.nonlinear.model import Site, largest
+from optplug.numerics import largest
+from optplug_neural.nonlinear.model import Site
 
 #: Iterates this many times further out than the start are worth extrapolating.
 FAR = 1e6

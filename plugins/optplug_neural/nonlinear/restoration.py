@@ -7,14 +7,20 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from optplug import State, Vector
+from optplug.numerics import largest
 from optplug_neural.nonlinear.box import longest
 from optplug_neural.nonlinear.hessians import Curvature, Hessian
-from optplug_neural.nonlinear.model import Site, largest
+from optplug_neural.nonlinear.model import Site
 from optplug_neural.nonlinear.newton import Newton
 from optplug_neural.nonlinear.saddle import escape
+from optplug_neural.nonlinear.weights import Weights
 
 #: The barrier's total weight, as a share of ‖r‖²: at first, and when ‖r‖ counts as least.
 FIRST_WEIGHT, LAST_WEIGHT = 1e-1, 1e-8
+#: The weight falls when a step is worth less than this share of it.
+CENTRED = 0.1
+#: A few times, it rises again by this factor when the bounds cut a step below this length.
+WIDENINGS, WIDER, BLOCKED = 10, 3.0, 0.5
 #: The damping of relative changes, likewise.
 FIRST_DAMPING, LEAST_DAMPING, GREATEST_DAMPING = 1e-2, 1e-14, 1e4
 #: A step is slow if it leaves more than this share of ‖r‖².
@@ -40,10 +46,12 @@ class Restoration:
         """Lower ‖r‖ until it is ``enough(site, slow)``; also say whether it is locally least."""
         box, z, slow = site.model.box, None, False
         squares: list[float] = []
-        # The barrier would push a variable with one bound away for ever; this holds it back.
-        self.anchor = (box.damping > 0) / np.maximum(site.gap, 1.0)
+        self.newton.weights = Weights()  # those of the flow may hold back a long way
+        widenings = WIDENINGS
         while (square := float(site.r @ site.r)) > 0:
             squares.append(square)
+            # The barrier would push a variable with one bound away for ever; this cancels its push.
+            self.anchor = (box.damping > 0) / np.maximum(site.gap, 1.0)
             self.mu = self.weight * square / max(box.count, 1)
             z = self.mu / site.gap if z is None else box.tethered(site.gap, z, self.mu)
             if not self._factor(site, z, slow):
@@ -54,7 +62,10 @@ class Restoration:
             slope = float(site.pull(site.r) @ dv - force @ dgap)
             trial, alpha = self._search(site, dv, slope)
             creeping = len(squares) > PATIENCE and square > CREEP * squares[-PATIENCE]
-            if slow and (trial is None or creeping or -slope <= self.weight * square):
+            room = longest(site.gap, dgap, TAU)
+            if room < BLOCKED and widenings and self.weight < FIRST_WEIGHT:
+                self.weight, widenings = WIDER * self.weight, widenings - 1
+            elif slow and (trial is None or creeping or -slope <= CENTRED * self.weight * square):
                 if self.weight > LAST_WEIGHT:
                     self.weight *= 0.01 if -slope <= 0.01 * self.weight * square else 0.1
                 elif (trial := self._leave_saddle(site, z)) is None:
@@ -63,7 +74,8 @@ class Restoration:
                     self.weight, squares = FIRST_WEIGHT, []
             dz = self.mu / site.gap - z - z * dgap / site.gap
             z = z + longest(z, dz, TAU) * dz if largest(dz) < np.inf else z
-            self.damping *= 0.1 if alpha > 0.7 else 1.0 if alpha > 0.2 else 10.0
+            cut = alpha / room
+            self.damping *= 0.1 if cut > 0.7 else 1.0 if cut > 0.2 else 10.0
             self.damping = min(max(self.damping, LEAST_DAMPING), GREATEST_DAMPING)
             site = trial or site
             slow = float(site.r @ site.r) > FAST * square

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from optplug import Vector
+from optplug.numerics import largest
 from optplug_neural.nonlinear.box import longest
-from optplug_neural.nonlinear.model import Site, largest
+from optplug_neural.nonlinear.model import Site
 from optplug_neural.nonlinear.newton import Newton
 
 #: Rounds of inverse iteration. The shift is within a factor of the lowest eigenvalue, so few do.
@@ -26,11 +27,11 @@ def negative_curvature(newton: Newton) -> tuple[Vector, float] | None:
     model = newton.model
     d, zeros = np.cos(1.0 + np.arange(model.size) ** 2), np.zeros(model.m)
     for _ in range(ROUNDS):
-        solved = newton.solve(d, zeros)[0]
-        length = float(np.linalg.norm(solved))
+        solved = newton.solve(newton.metric * d, zeros)[0]
+        length = float(newton.metric @ solved**2) ** 0.5
         if not 0 < length < np.inf:
             return None
-        curvature, d = float(d @ solved) / length**2 - newton.shift, solved / length
+        curvature, d = float(newton.metric * d @ solved) / length**2 - newton.shift, solved / length
         if curvature < -0.1 * newton.shift:
             break
     return (d, curvature) if curvature < -FLAT else None

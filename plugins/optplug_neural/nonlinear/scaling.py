@@ -108,11 +108,15 @@ def _power_of_two(values: Vector) -> Vector:
 class Submatrix:
     """Picks rows and columns of a matrix and scales them, remembering the work for its pattern."""
 
-    def __init__(self, rows: Any, columns: Any, left: Vector, right: Vector) -> None:
-        self.rows, self.columns, self.left, self.right = rows, columns, left, right
+    def __init__(self, rows: Any, columns: Any, scales: tuple[Vector, Vector], dense: bool) -> None:
+        self.rows, self.columns, (self.left, self.right) = rows, columns, scales
+        #: Whether a sparse matrix is made dense.
+        self.dense = dense
         self.pattern: tuple[Any, Any] | None = None
 
     def __call__(self, matrix: Matrix) -> Matrix:
+        if self.dense and not isinstance(matrix, np.ndarray):
+            matrix = matrix.toarray()
         if isinstance(matrix, np.ndarray):
             if matrix.shape != (self.rows.size, self.columns.size):
                 matrix = matrix[self.rows][:, self.columns]

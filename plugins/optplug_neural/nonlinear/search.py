@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from optplug_neural.nonlinear.model import Iterate, Site, largest
+from optplug.numerics import largest
+from optplug_neural.nonlinear.model import Iterate, Site
 from optplug_neural.nonlinear.newton import Newton, Step
 
 #: The margins by which a trial must improve infeasibility or the barrier function.
@@ -67,10 +68,10 @@ class Search:
         """Return the next iterate, or None. Only a `patient` search shortens the step."""
         if not step.finite:
             return None
-        site, slope = iterate.site, step.slope(iterate.site)
-        first = max(step.lengths(iterate, self.tau)[0], 1e-200)
+        site, slope = iterate.site, step.slope
+        first = max(step.lengths(self.tau)[0], 1e-200)
         tiny = site.theta < self.small and largest(step.dv / (1 + np.abs(site.v))) < TINY
-        self.prices = np.abs(iterate.y + first * step.dy)
+        self.prices = iterate.y + first * step.dy
         self.cut, self.refused = 1.0, False
         while True:
             alpha = self.cut * first
@@ -101,7 +102,7 @@ class Search:
             improves = improves and rise <= SOARING * max(10.0, abs(phi))
         if improves and trial.theta > max(theta, self.small):
             # A filter alone lets any gain in f buy any infeasibility; the multipliers price it.
-            improves = rise + self.prices @ (np.abs(trial.r) - np.abs(site.r)) <= 0
+            improves = rise + np.abs(self.prices) @ (np.abs(trial.r) - np.abs(site.r)) <= 0
         if not (improves and self.passes(trial) and trial.smooth):
             self.refused = improves
             return False
@@ -116,14 +117,14 @@ class Search:
 
     def _correct(self, iterate: Iterate, step: Step, trial: Site, newton: Newton) -> Iterate | None:
         """Bend the step by the rows' curvature, which the rejected trial has measured."""
-        site, r, slope = iterate.site, iterate.site.r, step.slope(iterate.site)
-        alpha = first = step.lengths(iterate, self.tau)[0]
+        site, r, slope = iterate.site, iterate.site.r, step.slope
+        alpha = first = step.lengths(self.tau)[0]
         for _ in range(CORRECTIONS):
             before, r = trial.theta, alpha * r + trial.r
             step = newton.step(iterate, step.aim, r)
             if not step.finite:
                 break
-            alpha = step.lengths(iterate, self.tau)[0]
+            alpha = step.lengths(self.tau)[0]
             trial = _trial(site, step, alpha)
             if self._accepts(site, trial, first, slope):
                 return self._advance(iterate, step, trial, alpha)
@@ -134,13 +135,13 @@ class Search:
     def _advance(self, iterate: Iterate, step: Step, trial: Site, alpha: float) -> Iterate:
         """Move the multipliers along with the variables."""
         self.alpha = alpha
-        z = iterate.z + step.lengths(iterate, self.tau)[1] * step.dz
+        z = iterate.z + step.lengths(self.tau)[1] * step.dz
         z = trial.model.box.tethered(trial.gap, z, self.mu)
         return Iterate(trial, iterate.y + alpha * step.dy, z)
 
     def _by_error(self, iterate: Iterate, step: Step) -> Iterate | None:
         """Take the whole step if it lowers the optimality error, which rounding hides from φ."""
-        self.cut, alpha = 1.0, min(step.lengths(iterate, self.tau))
+        self.cut, alpha = 1.0, min(step.lengths(self.tau))
         trial = _trial(iterate.site, step, alpha)
         if not trial.smooth:
             return None
@@ -150,16 +151,18 @@ class Search:
 
 def _trial(site: Site, step: Step, alpha: float) -> Site:
     """Evaluate a trial. A slack takes its row's value if that lies deeper inside its limits."""
-    model, n, box = site.model, site.model.n, site.model.box
+    model, box, slacks = site.model, site.model.box, site.model.slacks
     trial = model.site(box.moved(site.v, step.dv, alpha))
-    if not (model.slack.size and trial.defined):
+    if not (model.ranged_rows.size and trial.defined):
         return trial
-    s, lower, upper = trial.v[n:], box.lower[n:], box.upper[n:]
-    c = s + trial.r[model.slack]
+    s, lower, upper = trial.v[slacks], box.lower[slacks], box.upper[slacks]
+    c = s + trial.r[model.ranged_rows]
     deeper = np.minimum(c - lower, upper - c) > np.minimum(s - lower, upper - s)
-    if not deeper.any():
+    if not np.count_nonzero(deeper):
         return trial
-    return Site(model, np.concatenate([trial.v[:n], np.where(deeper, c, s)]), trial.point)
+    v = trial.v.copy()
+    v[slacks] = np.where(deeper, c, s)
+    return Site(model, v, trial.point)
 
 
 def _hopeless_length(theta: float, slope: float) -> float:

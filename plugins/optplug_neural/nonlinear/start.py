@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -9,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from optplug import Point, Problem, Vector
+from optplug.numerics import largest
 from optplug_neural.nonlinear.box import pushed
 from optplug_neural.nonlinear.hessians import Curvature
-from optplug_neural.nonlinear.model import Iterate, Model, Site, largest
+from optplug_neural.nonlinear.model import Iterate, Model, Site, all_finite
 from optplug_neural.nonlinear.newton import Newton
 
 #: How far inside its bounds a cold start and a warm one are moved, as shares of their size.
@@ -22,21 +24,35 @@ REMOTE = 100.0
 WARM_MU = 1e-5
 #: How far an undefined start is moved, likewise.
 MOVES = (1e-2, 1e-1, 1.0, 10.0, 100.0)
+#: How far the start of a second attempt is moved, likewise.
+SHAKE = 0.1
 #: Least-squares multipliers above this come from nearly dependent rows, and mislead.
 TRUSTED = 1e3
 
 
-def defined_start(problem: Problem, x: Vector, units: Vector, push: float) -> tuple[Point, str]:
-    """Return a point near `x` inside the bounds; if none is defined, also what is wrong at `x`."""
+def defined_start(problem: Problem, given: Point) -> tuple[Point, str]:
+    """Return `given`, or a point nearby if it is undefined; if all are, also what is wrong."""
+    if not (fault := _undefined(problem, given)):
+        return given, ""
+    if point := inside(problem, given.x, np.ones(problem.n), PUSH):
+        return point, ""
+    return given, f"{fault} is undefined at the start, and at every point tried around it."
+
+
+def inside(problem: Problem, x: Vector, units: Vector, push: float) -> Point | None:
+    """Return a point near `x` and inside the bounds, where all is defined, if one can be found."""
     v, lower, upper = x / units, problem.lower / units, problem.upper / units
-    first = problem.point(units * pushed(v, lower, upper, push))
-    if not (fault := undefined(problem, first)):
-        return first, ""
-    for moved in _alternatives(v):
-        point = problem.point(units * pushed(moved, lower, upper, 1e-2 * push))
-        if not undefined(problem, point):
-            return point, ""
-    return first, f"{fault} is undefined at the start, and at every point tried around it."
+    for k, moved in enumerate(itertools.chain([v], _alternatives(v))):
+        point = problem.point(units * pushed(moved, lower, upper, 1e-2 * push if k else push))
+        if not _undefined(problem, point):
+            return point
+    return None
+
+
+def shaken(problem: Problem, point: Point, units: Vector) -> Point:
+    """Return a point nearby, with nothing evaluated, that shares no symmetry with `point`."""
+    move = SHAKE * np.maximum(np.abs(point.x), units) * np.cos(1.0 + np.arange(problem.n) ** 2)
+    return problem.point(problem.project(point.x + move))
 
 
 def _alternatives(x: Vector) -> Iterator[Vector]:
@@ -53,7 +69,7 @@ def _alternatives(x: Vector) -> Iterator[Vector]:
     yield random.uniform(0.0, 1.0, x.size)
 
 
-def undefined(problem: Problem, point: Point) -> str:
+def _undefined(problem: Problem, point: Point) -> str:
     """Name a function or a derivative that is not finite at `point`, or return nothing."""
     if not math.isfinite(point.f):
         return "The objective"
@@ -63,7 +79,7 @@ def undefined(problem: Problem, point: Point) -> str:
     if (bad := ~np.isfinite(point.g) & free).any():
         return f"The objective's derivative by {problem.variable_name(int(bad.argmax()))}"
     J = point.jacobian
-    if np.isfinite(J if isinstance(J, np.ndarray) else J.data).all():
+    if all_finite(J):
         return ""
     J = sparse.coo_array(J)
     if (bad := ~np.isfinite(J.data) & free[J.col]).any():
@@ -75,8 +91,10 @@ def undefined(problem: Problem, point: Point) -> str:
 
 def interior_site(model: Model, point: Point, push: float) -> Site:
     """Return the site of `point`, with the slacks inside their bounds."""
-    v, n, box = model.variables(point), model.n, model.box
-    v[n:] = pushed(v[n:], box.lower[n:], box.upper[n:], push)
+    v, box, slacks = np.zeros(model.size), model.box, model.slacks
+    v[: model.n] = point.x[model.free] / model.units
+    rows = model.rows(point)[model.ranged_rows]
+    v[slacks] = pushed(rows, box.lower[slacks], box.upper[slacks], push)
     return Site(model, v, point)
 
 

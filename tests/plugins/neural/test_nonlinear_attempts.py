@@ -1,0 +1,84 @@
+"""Problems on which neural's first attempt is in trouble, and the attempts that help it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import NonlinearConstraint, minimize
+
+import optplug
+from optplug_neural.nonlinear import elastic
+from optplug_neural.nonlinear.attempts import Attempt
+
+
+def elastic_end(problem):
+    """Run the elastic attempt alone, to its end."""
+    attempt = Attempt(problem, 1e-8)
+    attempt.plan(problem.point(problem.x0), np.ones(problem.n), penalty=elastic.FIRST)
+    turn, end = attempt.take_turn(np.inf), None
+    while end is None:
+        try:
+            next(turn)
+        except StopIteration as pause:
+            turn, end = attempt.take_turn(np.inf), pause.value
+    return end.state
+
+
+@pytest.mark.parametrize("slope", [1.0, 1e-4])
+@pytest.mark.parametrize("limits", [(0, 0), (0, np.inf), (0, 5)])
+def test_elastic_rows_end_met_however_large_their_multiplier(slope, limits):
+    """The multiplier is 1 / slope, which may be far above the first price."""
+    rows = optplug.NonlinearRows(
+        lambda x: [slope * x[0] - x[1] ** 2],
+        *([limit] for limit in limits),
+        lambda x: [slope, -2 * x[1]],
+        lambda x, v: v[0] * np.diag([0.0, -2.0]),
+    )
+    objective = optplug.Quadratic(np.diag([0.5, 0.0]), [1.0, 0.0])
+    state = elastic_end(optplug.Problem(objective, [3.0, 1.0], nonlinear=rows))
+    assert_allclose(state.point.x, 0, atol=1e-7)
+    assert_allclose(state.multipliers, 1 / slope, rtol=1e-6)
+
+
+def test_feasible_start_is_never_called_infeasible():
+    """Dixon's products: the first step crosses zero, and a false valley leads to infinity."""
+
+    def wood(x):
+        a, b, c, d = x[:-3], x[1:-2], x[2:-1], x[3:]
+        pairs = 100 * (b - a**2) ** 2 + (a - 1) ** 2 + 90 * (d - c**2) ** 2 + (c - 1) ** 2
+        return np.sum(pairs + 10.1 * ((b - 1) ** 2 + (d - 1) ** 2) + 19.8 * (b - 1) * (d - 1))
+
+    x0 = np.array([-2, -1 / 2, 3, 1 / 3, -4, -1 / 4, 5, 1 / 5, -6, -1 / 6])
+    products = NonlinearConstraint(
+        lambda x: np.cumprod(x)[1::2], 1, 1, lambda x: np.tril(np.cumprod(x)[:, None] / x)[1::2]
+    )
+    result = minimize(wood, x0, constraints=products, method=optplug.neural)
+    assert result.success
+    assert_allclose(np.cumprod(result.x)[1::2], 1, rtol=1e-8)
+    assert result.fun < 0.02 * wood(x0)  # there are several local minima
+
+
+def test_narrow_winding_channel_is_followed_to_its_end():
+    channel = NonlinearConstraint(
+        lambda x: [np.sin(x[0]) - x[1], x[1] - np.sin(x[0]) - 1e-4 * x[0]],
+        -np.inf,
+        0,
+        lambda x: [[np.cos(x[0]), -1], [-np.cos(x[0]) - 1e-4, 1]],
+    )
+    given = {"jac": lambda x: np.array([1.0, 0.0]), "constraints": channel}
+    result = minimize(lambda x: x[0], [1, 5], method=optplug.neural, **given)
+    assert result.success
+    assert_allclose(result.x, 0, atol=1e-6)
+
+
+def test_start_of_1e_30_does_not_fix_the_units():
+    rows = NonlinearConstraint(
+        lambda x: [x[0] - x[1] * x[2], x[1] + x[2]],
+        [0, 2],
+        [0, 2],
+        lambda x: [[1, -x[2], -x[1]], [0, 1, 1]],
+    )
+    given = {"jac": lambda x: np.array([-1.0, 0, 0]), "constraints": rows}
+    bounds = [(0, None), (1e-6, None), (1e-6, None)]
+    result = minimize(lambda x: -x[0], [1e-30] * 3, bounds=bounds, method=optplug.neural, **given)
+    assert result.success
+    assert_allclose(result.x, 1, rtol=1e-6)
