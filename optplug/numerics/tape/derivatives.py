@@ -49,7 +49,8 @@ class Tape:
         self.graph, self.n, self.objective, self.rows = graph, n, objective, rows
         self.roots = np.concatenate([objective, rows])
         self._needed = self._reach(self.roots)
-        self._order = self._listed(self._needed)
+        self._nodes = self._listed(self._needed)
+        self._graph, self._order = _unsigned(graph), self._nodes.view(np.uint32)
         self._last: _Evaluation | None = None
 
     def value(self, x: Vector) -> float:
@@ -88,34 +89,34 @@ class Tape:
             nodes, edges = self.graph.op.size, self.graph.child.size
             last = _Evaluation(key, np.empty(nodes), np.empty(edges), np.empty(3 * nodes))
             last.value[: self.n] = x
-            sweeps.forward(self.graph, self._order, last.value, last.partial, last.second)
+            sweeps.forward(self._graph, self._order, last.value, last.partial, last.second)
             self._last = last
         return last
 
     def _adjoints(self, at: _Evaluation, roots: Indices, weights: Any) -> tuple[Vector, Any]:
         adjoint, live = np.zeros(at.value.size), np.zeros(at.value.size, dtype=bool)
         adjoint[roots], live[roots] = weights, weights != 0
-        sweeps.reverse(self.graph, self._order, at.partial, adjoint, live)
+        sweeps.reverse(self._graph, self._order, at.partial, adjoint, live)
         return adjoint, live
 
     def _entries(self, at: _Evaluation) -> Vector:
         """Return the entries of all nodes' gradients."""
         if at.entries is None:
-            pattern = self._gradient_pattern
+            pattern = self._unsigned_pattern
             entries, work = np.empty(pattern.columns.size), np.zeros(self.n)
             entries[: self.n] = 1.0
-            sweeps.gradients(self.graph, self._order, pattern, at.partial, entries, work)
+            sweeps.gradients(self._graph, self._order, pattern, at.partial, entries, work)
             at.entries = entries
         return at.entries
 
     def _hessian(
-        self, x: Vector, layout: tuple[Curvature, Pattern], roots: Indices, weights: Any
+        self, x: Vector, curvature: tuple[Curvature, Pattern], roots: Indices, weights: Any
     ) -> Matrix:
-        (terms, shape), at = layout, self._at(x)
+        (terms, shape), at = curvature, self._at(x)
         data, work = np.empty(shape.columns.size), np.zeros(self.n)
         entries, adjoints = self._entries(at), self._adjoints(at, roots, weights)
-        pattern = self._gradient_pattern
-        sweeps.hessian(terms, pattern, entries, at.second, adjoints, shape, data, work)
+        pattern, layout = self._unsigned_pattern, _unsigned(shape)
+        sweeps.hessian(terms, pattern, entries, at.second, adjoints, layout, data, work)
         return self._matrix(data, shape)
 
     def _matrix(self, data: Any, shape: Pattern) -> Matrix:
@@ -135,6 +136,10 @@ class Tape:
     @cached_property
     def _gradient_pattern(self) -> Pattern:
         return self._unite(self.graph.start, self.graph.child, self._needed[self.n :], None)
+
+    @cached_property
+    def _unsigned_pattern(self) -> Pattern:
+        return _unsigned(self._gradient_pattern)
 
     def _unite(self, start: Indices, member: Indices, wanted: Any, of: Pattern | None) -> Pattern:
         """Return unions of rows of the pattern `of`, or else of the variables and earlier rows."""
@@ -172,7 +177,7 @@ class Tape:
 
     @cached_property
     def _whole_curvature(self) -> tuple[Curvature, Pattern]:
-        return self._curvature(self._order)
+        return self._curvature(self._nodes)
 
     def _curvature(self, nodes: Indices) -> tuple[Curvature, Pattern]:
         """Return the terms of these nodes, and the pattern of their sum."""
@@ -192,4 +197,9 @@ class Tape:
         # The pattern is symmetric, so transposing it sorts each row.
         marks = np.empty(shape.columns.size, np.int8)
         columns = self._matrix(marks, shape).tocsc().indices.astype(np.int32, copy=False)
-        return terms, Pattern(shape.pointers, columns)
+        return _unsigned(terms), Pattern(shape.pointers, columns)
+
+
+def _unsigned(arrays: Any) -> Any:
+    """Return a named tuple of arrays with its indices seen as unsigned."""
+    return arrays._make(a.view(np.uint32) if a.dtype == np.int32 else a for a in arrays)

@@ -1,4 +1,7 @@
-"""The passes over a graph that give values and derivatives. `order` lists the nodes to visit."""
+"""The passes over a graph that give values and derivatives. `order` lists the nodes to visit.
+
+All indices are unsigned, which spares the compiled loops a test for negative ones.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +37,7 @@ class Curvature(NamedTuple):
     right: Indices
 
 
-@kernel
+@kernel(bare=True)
 def forward(graph: Graph, order: Indices, value: Vector, partial: Vector, second: Vector) -> None:
     """Fill each node's value, its derivative along each edge, and its three second derivatives."""
     ops, start, child, weight, constant, _ = graph
@@ -59,7 +62,7 @@ def forward(graph: Graph, order: Indices, value: Vector, partial: Vector, second
             value[k], partial[e], partial[e + 1], second[s], second[s + 1], second[s + 2] = local
 
 
-@kernel
+@kernel(bare=True)
 def reverse(graph: Graph, order: Indices, partial: Vector, adjoint: Vector, live: Any) -> None:
     """Carry adjoints from the live nodes to their arguments, which become live.
 
@@ -75,15 +78,20 @@ def reverse(graph: Graph, order: Indices, partial: Vector, adjoint: Vector, live
                     live[graph.child[e]] = True
 
 
-@kernel
+@kernel(bare=True)
 def gradients(
     graph: Graph, order: Indices, pattern: Pattern, partial: Vector, entries: Vector, work: Vector
 ) -> None:
     """Fill each node's sparse gradient from those of its arguments. `work` holds n zeros."""
     pointers, columns = pattern
     for k in order:
-        selects = SELECTS[graph.op[k]]
-        for e in range(graph.start[k], graph.start[k + 1]):
+        selects, first = SELECTS[graph.op[k]], graph.start[k]
+        if graph.start[k + 1] == first + 1 and not selects:  # it has its argument's pattern
+            source, target = pointers[graph.child[first]], pointers[k]
+            for p in range(np.uint32(pointers[k + 1] - target)):
+                entries[target + p] = partial[first] * entries[source + p]
+            continue
+        for e in range(first, graph.start[k + 1]):
             slope, argument = partial[e], graph.child[e]
             if not (selects and slope == 0.0):
                 for p in range(pointers[argument], pointers[argument + 1]):
@@ -93,7 +101,7 @@ def gradients(
             work[columns[p]] = 0.0
 
 
-@kernel
+@kernel(bare=True)
 def hessian(
     terms: Curvature,
     pattern: Pattern,
@@ -108,7 +116,7 @@ def hessian(
     (pointers, columns), (adjoint, live) = pattern, adjoints
     for i in range(work.size):
         for t in range(terms.start[i], terms.start[i + 1]):
-            k, right = terms.second[t] // 3, terms.right[t]
+            k, right = terms.second[t] // np.uint32(3), terms.right[t]
             if live[k]:
                 scale = adjoint[k] * second[terms.second[t]] * entries[terms.left[t]]
                 for p in range(pointers[right], pointers[right + 1]):
