@@ -34,15 +34,16 @@ class Translation:
 class _Names(Sequence[str]):
     """Components' names, each made when it is needed: naming them all would cost seconds."""
 
-    def __init__(self, components: list[Any]) -> None:
-        self._components = components
+    def __init__(self, components: list[Any], source: Any) -> None:
+        # A component holds its model only weakly, and has no name without it.
+        self._components, self._source = components, source
 
     def __len__(self) -> int:
         return len(self._components)
 
     def __getitem__(self, i: Any) -> Any:
         chosen = self._components[i]
-        return _Names(chosen) if isinstance(i, slice) else chosen.name
+        return _Names(chosen, self._source) if isinstance(i, slice) else chosen.name
 
 
 def translate(source: Any, *, warm: bool = False, scaled: bool = True) -> Translation:
@@ -66,8 +67,8 @@ def translate(source: Any, *, warm: bool = False, scaled: bool = True) -> Transl
             upper=upper,
             row_lower=row_lower,
             row_upper=row_upper,
-            names=_Names(variables),
-            row_names=_Names(found.constraints),
+            names=_Names(variables, source),
+            row_names=_Names(found.constraints, source),
             name=str(source.name),
             integer=_integers(variables),
         )

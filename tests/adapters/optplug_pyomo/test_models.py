@@ -1,5 +1,6 @@
 """Each kind of model solves, or is refused by the name of the component at fault."""
 
+import gc
 import math
 
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 from pyomo import dae, gdp, mpec
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
+
+import optplug.pyomo
 
 
 def solved(solver, model, **arguments):
@@ -218,3 +221,13 @@ def test_refusal(solver, hs71, message):
     with pytest.raises(ValueError, match=message):
         solver.solve(hs71)
     assert hs71.x[3].value == 1
+
+
+def test_problem_keeps_its_names_when_the_model_is_dropped():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.goal = pyo.Objective(expr=m.x**2)
+    problem = optplug.pyomo.to_problem(m)
+    del m
+    gc.collect()
+    assert problem.variable_name(0) == "x"
