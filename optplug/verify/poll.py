@@ -39,16 +39,27 @@ ACTIVE = 1e-6
 
 _PASSED = "This is the best point found, and no neighbour is better; "
 _PASSED += "it is not proven to be the global optimum."
+_NOT_FEASIBLE = (
+    "No feasible point was found, so the problem may be infeasible; x is the least violated. "
+    "A search cannot prove that: check the constraints against each other and against the bounds, "
+    "allow more evaluations, or start 'neural' from x, with any integers relaxed."
+)
+
+
+def cost(n: int) -> int:
+    """Return the most evaluations that `check` makes with `n` variables."""
+    pairs = n * (n - 1) // 2 if n <= DENSE else 0
+    return NOISE_STEPS.size + 2 * len(AXIS_STEPS) * n + pairs + 2 * LINE_STEPS.size
 
 
 def check(problem: Problem, point: Point, options: Options) -> Verdict:
-    """Check `point`, in at most ``6n + 30`` evaluations, and ``n(n − 1)/2`` more if n ≤ 30."""
+    """Check `point` by the values of its neighbours."""
     if not math.isfinite(point.f):
         return Verdict(False, "The objective is NaN or infinite.")
     if problem.integer is not None and (point.x != np.round(point.x))[problem.integer].any():
         return Verdict(False, "An integer variable has a fractional value.")
     if not kkt.is_feasible(problem, point, max(options.tol, kkt.ACCEPTABLE)):
-        return Verdict(False, "No feasible point was found, which does not prove there is none.")
+        return Verdict(False, _NOT_FEASIBLE)
     if options.gtol is not None and not problem.m and problem.integer is None:
         size = np.linalg.norm(projected(problem, point.x, point.g), options.norm)
         if not size <= options.gtol:
@@ -89,12 +100,12 @@ class _Poll:
         #: A step in each variable that stays inside the bounds, and the change that it makes.
         self.step, self.change = np.zeros(problem.n), np.zeros(problem.n)
 
-    def _changes(self, points: Vector) -> Vector:
-        """Return f's change at each point; NaN where it is undefined or the point has not moved."""
-        changes, moved = np.full(len(points), np.nan), (points != self.point.x).any(axis=1)
+    def _values(self, points: Vector) -> Vector:
+        """Return f at each point; NaN where it is undefined or the point has not moved."""
+        values, moved = np.full(len(points), np.nan), (points != self.point.x).any(axis=1)
         if moved.any():
-            changes[moved] = self.problem.values(points[moved]) - self.point.f
-        return np.where(np.isfinite(changes), changes, np.nan)
+            values[moved] = self.problem.values(points[moved])
+        return np.where(np.isfinite(values), values, np.nan)
 
     def _noise(self) -> float:
         """Return a bound on f's noise. The median ignores a jump that lies beside the point."""
@@ -107,23 +118,22 @@ class _Poll:
 
     def along_variables(self) -> Point | None:
         """Return a better neighbour that differs in one variable, if there is one."""
-        problem, x, polled = self.problem, self.point.x, []
+        problem, x, f, polled = self.problem, self.point.x, self.point.f, []
         for k, share in enumerate(AXIS_STEPS):
             steps = share * self.size + (self.whole if k == 0 else 0.0)
             places = np.array([x + steps, x - steps])
             inside = problem.project(places)
             places = np.where(self.whole & (inside != places), x, inside)
-            changes = np.array([self._changes(_moved(x, side)) for side in places])
-            polled.append((places, changes))
-        self._fit(*polled[1])
+            polled.append((places, np.array([self._values(_moved(x, side)) for side in places])))
+        self._fit(polled[1][0], polled[1][1] - f)
         if problem.m:  # a point that meets its rows only to a tolerance is uncertain by this much
             self.slack += kkt.ACCEPTABLE * np.abs(self.g).sum()
-        long = np.where(self.whole, 0.0, _lesser(polled[0][1]))
-        for places, changes in polled:
-            for side, i in np.argwhere(changes < -self.slack - self.share * long):
+        long = np.where(self.whole, 0.0, _lesser(polled[0][1] - f))
+        for places, values in polled:
+            for side, i in np.argwhere(values - f < -self.slack - self.share * long):
                 y = x.copy()
                 y[i] = places[side, i]
-                near = problem.point(y, self.point.f + changes[side, i])
+                near = problem.point(y, values[side, i])
                 if self._is_as_feasible(near):
                     return near
         return None
@@ -157,10 +167,11 @@ class _Poll:
             if problem.m:
                 restored = (restore(problem, y, self.size) for y in line)
                 line = np.array([x if y is None else y for y in restored])
-            changes = self._changes(line)
+            values = self._values(line)
+            changes = values - self.point.f
             if (changes < -self.slack - self.share * _lesser(changes[:2])).any():
                 k = int(np.nanargmin(changes))
-                return problem.point(line[k], self.point.f + changes[k])
+                return problem.point(line[k], values[k])
         return None
 
     def _directions(self) -> Iterator[Vector]:
@@ -206,9 +217,9 @@ class _Poll:
         H, moving = np.diag(self.curvature), np.flatnonzero(self.step)
         i, j = (moving[k] for k in np.triu_indices(moving.size, 1))
         moves = np.diag(self.step * self.size)
-        corners = self._changes(self.problem.project(self.point.x + moves[i] + moves[j]))
-        mixed = (corners - self.change[i] - self.change[j]) / (self.step[i] * self.step[j])
-        H[i, j] = H[j, i] = _known(mixed)
+        corners = self._values(self.problem.project(self.point.x + moves[i] + moves[j]))
+        mixed = corners - self.point.f - self.change[i] - self.change[j]
+        H[i, j] = H[j, i] = _known(mixed / (self.step[i] * self.step[j]))
         return H
 
 

@@ -38,6 +38,7 @@ class Box:
                 f"{problem.lower[i]:g} to {problem.upper[i]:g}; widen its bounds"
             )
         self.whole, self.free = whole, np.flatnonzero(self.lower < self.upper)
+        self._rounds = bool(whole.any())
         self.x0 = self._snap(problem.x0.copy())
         self.n: int = self.free.size
         reach = REACH * np.maximum(1.0, np.abs(self.x0))
@@ -52,7 +53,8 @@ class Box:
         self.cell = whole[self.free] / self.half
 
     def clip(self, u: Vector) -> Vector:
-        return np.minimum(np.maximum(u, self.low), self.high)
+        u = np.maximum(u, self.low)
+        return np.minimum(u, self.high, out=u)
 
     def outward(self, u: Vector) -> Vector:
         """Return the user's points for the rows of `u`."""
@@ -66,6 +68,6 @@ class Box:
         return self.clip((x[self.free] - self.middle) / self.half)
 
     def _snap(self, x: Vector) -> Vector:
-        if self.whole.any():
+        if self._rounds:
             x[..., self.whole] = np.rint(x[..., self.whole]) + 0.0
         return np.minimum(np.maximum(x, self.lower, out=x), self.upper, out=x)

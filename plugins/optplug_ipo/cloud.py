@@ -1,8 +1,9 @@
 """The cloud: balls thrown afresh around a centre that slides downhill, in a shape that is learnt.
 
 The shape and the width follow covariance matrix adaptation, with the weights and rates of
-N. Hansen, "The CMA Evolution Strategy: A Tutorial". Keeping no ball lets a large cloud feel the
-trend beneath ripples and noise, where the swarm is caught by them.
+N. Hansen, "The CMA Evolution Strategy: A Tutorial". A Cholesky factor stands in for the principal
+axes, at a twentieth of their cost. Keeping no ball lets a large cloud feel the trend beneath
+ripples and noise, where the swarm is caught by them.
 """
 
 from __future__ import annotations
@@ -10,13 +11,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from optplug import Vector
 from optplug_ipo.box import Box
-from optplug_ipo.rounds import Heights, Round, axes_period
+from optplug_ipo.rounds import Heights, Round
 
-#: The covariance's condition is held below this, where its eigenvalues still have some digits.
-CONDITION = 1e14
+#: The covariance's diagonal is raised by this share, so that rounding leaves it positive definite.
+RIDGE = 1e-14
 #: A cloud that gains nothing for this many generations, and 2n more, has lost its way.
 PATIENCE = 30
 #: The shape is learnt this much faster than in the tutorial, which a large cloud can afford.
@@ -45,7 +47,8 @@ class Cloud(Round):
         super().__init__(allowance)
         n = centre.size
         self.centre, self.sigma, self.rival = centre, sigma, rival
-        self.C, self.axes, self.lengths = np.eye(n), np.eye(n), np.ones(n)
+        #: The shape, and its factor: ``C = LLᵀ``.
+        self.C, self.L = np.eye(n), np.eye(n)
         self.path, self.white_path = np.zeros(n), np.zeros(n)
         self.generation = self.improved_at = 0
         self.record = np.full(2, np.inf)
@@ -71,12 +74,12 @@ class Cloud(Round):
 
     def ask(self, box: Box, rng: np.random.Generator) -> Vector:
         z = rng.standard_normal((self.weights.size, box.n))
-        return box.clip(self.centre + (z * (self.sigma * self.lengths)) @ self.axes.T)
+        return box.clip(self.centre + z @ (self.sigma * self.L.T))
 
     def tell(self, box: Box, u: Vector, heights: Heights) -> None:
         order, n = heights.order(), box.n
         y = (u[order] - self.centre) / self.sigma
-        z = y @ self.axes / self.lengths
+        z = blas.dtrsm(1.0, self.L, y.T, lower=True).T
         # A bound can push a ball far across a narrow cloud; it must not count for more than others.
         length = np.sqrt(np.einsum("ij,ij->i", z, z))
         shrink = 1 / np.maximum(1.0, length / (math.sqrt(n) + 3))
@@ -84,7 +87,7 @@ class Cloud(Round):
         step = pull @ y
         self.centre = box.clip(self.centre + self.sigma * step)
         self.generation += 1
-        speed = self._adapt_width(self.axes @ (pull @ z))
+        speed = self._adapt_width(pull @ z)
         scale = np.where(self.weights > 0, shrink, math.sqrt(n) / np.maximum(length, 1e-3))
         self._adapt_shape(y * scale[:, None], step if speed < 1.4 + 2 / (n + 1) else 0 * step)
         self._notice_end(box, heights, order[len(order) // 4])
@@ -112,18 +115,18 @@ class Cloud(Round):
         self.C *= 1 - self.c_one - self.c_all * self.weights.sum()
         self.C += (self.c_one * self.path)[:, None] * self.path
         self.C += (y.T * (self.c_all * self.weights)) @ y
-        # The axes cost n³, and change little until the shape has had time to.
-        period = math.ceil(0.5 / ((self.c_one + self.c_all) * step.size))
-        if self.generation % max(period, axes_period(step.size)) == 0:
-            values, self.axes = np.linalg.eigh(self.C)
-            self.lengths = np.sqrt(np.maximum(values, values[-1] / CONDITION))
+        # The factor costs n³, and changes little until the shape has had time to.
+        if self.generation % math.ceil(0.5 / ((self.c_one + self.c_all) * step.size)) == 0:
+            self.C.flat[:: step.size + 1] *= 1 + RIDGE
+            L, failed = lapack.dpotrf(self.C, lower=True)
+            self.L = self.L if failed else np.ascontiguousarray(L)
 
     def _notice_end(self, box: Box, heights: Heights, quartile: int) -> None:
         height = heights.excess[quartile], heights.f[quartile]
         if height < tuple(self.record) or heights.slack:
             self.record, self.improved_at = np.array(height), self.generation
         lost = self.generation - self.improved_at > PATIENCE + 2 * box.n
-        width, lowest = self.sigma * self.lengths[-1], float(heights.f.min())
+        width, lowest = self.sigma * math.sqrt(self.C.trace()), float(heights.f.min())
         behind = lowest - self.rival > HOPELESS * (float(height[1]) - lowest)
         settled = not width > FINEST or (width < ONE_BASIN and behind) or heights.is_level()
         self.done = bool(lost or settled)

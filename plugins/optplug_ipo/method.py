@@ -18,8 +18,8 @@ from optplug_ipo.search import Search
 
 #: Once this share of the time or of the iterations is gone, the rest refines the best ball.
 HURRY = 0.8
-#: The driver's check is left its evaluations only if they are at most this share of `maxfev`.
-CHECK_SHARE = 0.25
+#: A search that ends beyond this share of its evaluations has ended for want of more.
+SPENT = 0.9
 
 
 def iterate(problem: Problem, options: IpoOptions) -> Generator[State, None, Stop]:
@@ -30,8 +30,7 @@ def iterate(problem: Problem, options: IpoOptions) -> Generator[State, None, Sto
             yield run.state()
         while search.round is not None:
             if isinstance(search.round, Polish):
-                for ball in polish(problem, options, search, run.save):
-                    run.best = ball
+                for _ in polish(problem, options, search, run.save):
                     if options.maxiter is None:  # under that limit, a polish counts as one
                         yield run.state()
             else:
@@ -48,18 +47,17 @@ def iterate(problem: Problem, options: IpoOptions) -> Generator[State, None, Sto
 class _Run:
     def __init__(self, problem: Problem, options: IpoOptions) -> None:
         self.problem, self.options, self.started = problem, options, time.perf_counter()
-        self.search = search = Search(problem, options, _limit(problem, options))
+        self.limit = max(1, problem.spare_evaluations)
+        self.search = search = Search(problem, options, self.limit)
         self.checkpoint = self.save = None
         if options.checkpoint is not None:
             self.checkpoint = Checkpoint(problem, options, search)
             self.checkpoint.resume(problem.values)
             self.save = self.checkpoint.save_if_due
-        self.best = search.best
         self.shown: tuple[Ball, Point] | None = None
-        self.population, self.values = self.best.x[None], np.array([self.best.f])
+        self.population, self.values = search.best.x[None], np.array([search.best.f])
 
     def after_generation(self) -> None:
-        self.best = self.search.best
         if self.save is not None:  # a limit then only pauses the search
             self.save()
         elif self.options.variant != "paper" and self.used() >= HURRY:
@@ -72,7 +70,7 @@ class _Run:
         return max(by_time, self.search.generation / most if most else 0.0)
 
     def state(self) -> State:
-        best = self.best
+        best = self.search.lowest
         if self.shown is None or self.shown[0] is not best:
             self.shown = best, self.problem.point(best.x, best.f if best.f < math.inf else math.nan)
         return State(
@@ -88,23 +86,15 @@ class _Run:
         if self.checkpoint is not None:
             self.checkpoint.save()
         spare = self.options.maxfev is None or problem.nfev < self.options.maxfev
-        if 0 < self.best.v < math.inf and spare:  # no polish has met the rows
-            x = restore(problem, self.best.x, variable_scale(search))
+        if 0 < search.best.v < math.inf and spare:  # no polish has met the rows
+            x = restore(problem, search.best.x, variable_scale(search))
             if x is not None and math.isfinite(f := float(problem.values(x[None])[0])):
-                self.best = Ball(x, f, 0.0)
+                search.best = Ball(x, f, 0.0)
         message = ""
-        if self.best.f == math.inf:
+        if search.best.f == math.inf:
             message = "At every point tried, the objective or a constraint was NaN or infinite."
         elif search.box.open.any():
             name = problem.variable_name(int(search.box.open.argmax()))
             message = f"As {name} lacks a bound, the search was around x0; bounds would direct it."
-        return Stop(message=message, state=self.state())
-
-
-def _limit(problem: Problem, options: IpoOptions) -> float:
-    """Return the evaluations that the search may use: `maxfev`, less those of the check."""
-    if options.maxfev is None:
-        return math.inf
-    n, left = problem.n, options.maxfev - problem.nfev
-    check = 6 * n + 30 + (n * (n - 1) // 2 if n <= 30 else 0)
-    return max(1, left - check if check <= CHECK_SHARE * left else left)
+        status = Status.EVALUATION_LIMIT if search.spent >= SPENT * self.limit else Status.STALLED
+        return Stop(status, message, self.state())

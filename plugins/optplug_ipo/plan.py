@@ -78,6 +78,7 @@ class Plan:
     polish: bool
     slopes: bool
     constrained: bool
+    has_equalities: bool
     stages: list[str] = field(default_factory=list)
     size: float = 0.0
     end: float = 0.0
@@ -150,7 +151,8 @@ class Plan:
         if stage in ("scout", "swarm"):
             balls = max(FEWEST, round(math.sqrt(allowance)))
             return Swarm(scatter(rng, balls, n), allowance, self.slopes)
-        if stage == "main" and self.constrained:  # a cloud sticks to the first wall that it meets
+        # A cloud sticks to the first wall that it meets, but only a cloud can follow an equality.
+        if stage == "main" and self.constrained and not self.has_equalities:
             balls = max(FEWEST, round(CROWD * math.sqrt(allowance)))
             return Swarm(scatter(rng, balls, n), allowance, self.slopes)
         if stage == "hop":

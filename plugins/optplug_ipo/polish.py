@@ -35,7 +35,7 @@ class _Metered:
     def __init__(self, problem: Problem, current: Polish, save: Callable[[], None] | None) -> None:
         self.problem, self.round, self.save = problem, current, save
         self.spent = 0
-        self.lowest = Ball(current.start)
+        current.lowest = Ball(current.start)  # a run that is resumed retraces its steps
 
     def batch(self, points: Vector, kept: int = 2) -> Vector:
         """Return the values, if that leaves `kept` evaluations for the polish's last points."""
@@ -44,8 +44,8 @@ class _Metered:
         self.spent += len(points)
         f = self._evaluate(points) if self.save is None else self._recall(points, self.save)
         k = int(np.where(np.isfinite(f), f, np.inf).argmin()) if f.size > 1 else 0
-        if -math.inf < f[k] < self.lowest.f:
-            self.lowest = Ball(points[k].copy(), float(f[k]), 0.0, polished=True)
+        if f.size and -math.inf < f[k] < self.round.lowest.f:
+            self.round.lowest = Ball(points[k].copy(), float(f[k]), 0.0, polished=True)
         return f.copy()
 
     def value(self, x: Vector) -> float:
@@ -66,8 +66,8 @@ class _Metered:
 
 def polish(
     problem: Problem, options: IpoOptions, search: Search, save: Callable[[], None] | None
-) -> Generator[Ball, None, None]:
-    """Run the search's current `Polish`, yielding the best ball after each iteration."""
+) -> Generator[None, None, None]:
+    """Run the search's current `Polish`, pausing after each iteration."""
     current = search.round
     assert isinstance(current, Polish)
     metered = _Metered(problem, current, save)
@@ -76,14 +76,14 @@ def polish(
     if options.polish:  # without it, a point is only brought back to the rows
         with contextlib.closing(_descend(local, options)) as run, contextlib.suppress(_Spent):
             for x, verified in run:  # noqa: B007
-                better = not problem.m and metered.lowest.beats(search.best)
-                yield metered.lowest if better else search.best
-                values.append(metered.lowest.f)
+                yield
+                values.append(current.lowest.f)
+                leads = search.lowest is current.lowest
                 if not problem.m and _is_hopeless(values, search.best.f):
                     break
-                if metered.spent > current.usual and not (better and _is_steady(values)):
+                if metered.spent > current.usual and not (leads and _is_steady(values)):
                     break
-    ball = metered.lowest
+    ball = current.lowest
     if problem.m:  # at a kink, the method may end higher than it began
         ends = [x] if verified or x is current.start else [x, current.start]
         balls = [_restored(local, end, variable_scale(search), metered) for end in ends]

@@ -62,11 +62,6 @@ class Heights(NamedTuple):
         return bool(same and self.v.min() == self.v.max())
 
 
-def axes_period(n: int) -> int:
-    """Return the generations between fresh principal axes, whose n³ cost shows beyond n = 20."""
-    return 1 if n <= 20 else n // 10
-
-
 class Round:
     """One stretch of the search. Its attributes are numbers and arrays, which a checkpoint holds.
 
@@ -102,6 +97,6 @@ class Polish(Round):
 
     def __init__(self, start: Vector, usual: float, allowance: float) -> None:
         super().__init__(allowance)
-        self.start, self.usual = start, usual
+        self.start, self.usual, self.lowest = start, usual, Ball(start)
         #: A digest of each request for values, with the answer.
         self.journal: dict[str, Vector] = {}

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 
 from optplug import Problem, Vector
 from optplug_ipo import paper
@@ -42,7 +43,9 @@ class Search:
 
     def __init__(self, problem: Problem, options: IpoOptions, limit: float) -> None:
         self.box, self.rows, self.rng = Box(problem), Rows(problem), _generator(options.seed)
-        self.plan = Plan(limit, options.polish or problem.m > 0, options.slopes, problem.m > 0)
+        constrained = problem.m > 0
+        polishes = options.polish or constrained
+        self.plan = Plan(limit, polishes, options.slopes, constrained, self.rows.has_equalities)
         self.best = self.lead = Ball(self.box.x0)
         self.first: Ball | None = None
         self.spent, self.generation, self.slack = 0, 0, 0.0
@@ -68,6 +71,14 @@ class Search:
     def progress(self) -> float:
         """The share of the expected evaluations that is spent."""
         return 1.0 if self.round is None else min(1.0, self.spent / self.plan.expected(self.box))
+
+    @property
+    def lowest(self) -> Ball:
+        """The best ball, which a polish that is under way may hold."""
+        current = self.round
+        if isinstance(current, Polish) and not self.plan.constrained:
+            return current.lowest if current.lowest.beats(self.best) else self.best
+        return self.best
 
     def ask(self) -> Vector:
         """Return the user's points to evaluate next."""
@@ -96,7 +107,7 @@ class Search:
             return
         with np.errstate(over="ignore", invalid="ignore"):  # some mark failure by the largest float
             current.tell(self.box, self._asked, Heights(f, v, self._slack(current, v)))
-        if self.box.open.any() and np.abs(self._asked[k]).max() > RUNAWAY:
+        if blas.dasum(self._asked[k]) > RUNAWAY:
             self.round = None
         elif current.done or self.spent >= self.plan.limit or self._is_out(current):
             self._advance()
@@ -155,7 +166,7 @@ class Search:
 
     def _advance(self) -> None:
         plan, box = self.plan, self.box
-        last, constrained = self.round, self.rows.scale.size > 0
+        last, constrained = self.round, plan.constrained
         promising = not isinstance(last, Polish | None) and (last.unfinished or constrained)
         promising &= constrained or not plan.ending or not self.best.beats(self.lead)
         self.round = None

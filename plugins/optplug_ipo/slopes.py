@@ -14,17 +14,22 @@ from optplug.numerics import kernel
 HUGE, TINY = 1e150, 1e-150
 
 
-def acceleration(x: Vector, f: Vector, others: int | None = None) -> Vector:
-    """Return ``a[i,d] = Σ sin(atan((f[j] − f[i]) / (x[i,d] − x[j,d])))`` over lower balls j.
-
-    With `others`, each ball sees at most that many lower ones, evenly spaced in rank.
-    """
+def acceleration(x: Vector, f: Vector) -> Vector:
+    """Return ``a[i,d] = Σ sin(atan((f[j] − f[i]) / (x[i,d] − x[j,d])))`` over lower balls j."""
     order = np.argsort(f, kind="stable")
-    stride = 1 if others is None else max(1, math.ceil((f.size - 1) / others))
-    flat = _over_lower(x[order].ravel(), _tiled(f[order], x), x.shape[1], stride)
     a = np.empty_like(x)
-    a[order] = flat.reshape(x.shape)
+    a[order] = _over_lower(x[order].ravel(), _tiled(f[order], x), x.shape[1], 1).reshape(x.shape)
     return a
+
+
+def ranked_acceleration(x: Vector, others: int) -> Vector:
+    """Like `acceleration`, for balls in order whose heights are their ranks, from 0 to 1.
+
+    Each sees at most `others` lower ones, evenly spaced in rank.
+    """
+    count, n = x.shape
+    heights = (np.arange(count) / count).repeat(n)
+    return _over_lower(x.ravel(), heights, n, math.ceil((count - 1) / others)).reshape(x.shape)
 
 
 def local_acceleration(x: Vector, f: Vector, neighbours: NDArray[np.intp]) -> Vector:

@@ -2,6 +2,10 @@
 
 import contextlib
 import json
+import signal
+import subprocess
+import sys
+import time
 
 import numpy as np
 import pytest
@@ -50,6 +54,18 @@ def test_a_run_killed_again_and_again_ends_as_one_never_stopped(options, tmp_pat
             result = run(dying(67, calls), checkpoint=tmp_path / "c", **options)
     assert (result.x == whole.x).all() and result.success == whole.success
     assert kills > 10 and len(calls) < 1.5 * whole.nfev
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="there is no SIGKILL here")
+def test_a_process_that_gets_sigkill_resumes_to_the_same_answer(tmp_path):
+    path, whole = tmp_path / "c", run()
+    for calls in (150, 300):
+        with subprocess.Popen([sys.executable, __file__, path], stdout=subprocess.PIPE) as child:
+            child.stdout.read(calls)
+            child.send_signal(signal.SIGKILL)  # at whatever it is doing, a write included
+        assert child.returncode == -signal.SIGKILL
+    resumed = run(checkpoint=path)
+    assert (resumed.x == whole.x).all() and resumed.nfev < whole.nfev - 300
 
 
 def test_a_limit_on_iterations_only_pauses_it(tmp_path):
@@ -161,3 +177,14 @@ def test_ask_and_tell_names_a_misuse():
     assert search.fun == points.min()
     with pytest.raises(RuntimeError, match="over"):
         search.ask()
+
+
+if __name__ == "__main__":  # the process that is killed: it prints a byte for each value
+
+    def slow(x):
+        print(end=".", flush=True)
+        time.sleep(1e-3)
+        return ripples(x)
+
+    checkpoint.PAUSE = 0
+    run(slow, checkpoint=sys.argv[1])

@@ -119,6 +119,28 @@ def test_a_narrow_infeasibility_is_no_success():
     assert not result.success and "feasible" in result.message
 
 
+@pytest.mark.parametrize("options", [{}, {"maxfev": 800}])
+def test_an_infeasible_problem_gets_its_least_violated_point_and_the_row(options):
+    rows = optplug.LinearRows([[1.0, 1], [1, -1]], [3, -1], [np.inf, 1], ["demand", "balance"])
+    problem = optplug.Problem(np.sum, [0.0, 0.0], 0, 1, linear=rows)
+    result = optplug.solve(problem, "ipo", seed=0, **options)
+    assert not result.success and result.x == pytest.approx([1, 1])
+    assert "may be infeasible" in result.message and "demand (by 1)" in result.message
+
+
+def test_it_finds_the_lowest_of_many_minima_along_a_curved_wall():
+    def bump(x):  # Keane's; in 10 variables the best known value is −0.7473
+        c = np.cos(x) ** 2
+        return -abs(c @ c - 2 * c.prod()) / np.sqrt(np.arange(1, 11) @ x**2 + 1e-300)
+
+    result = search(bump, [(0, 10)] * 10, None, NonlinearConstraint(np.prod, 0.75, np.inf))
+    assert result.success and result.fun < -0.72
+
+
+def test_a_polish_that_gains_steadily_is_not_cut_short():
+    assert search(rosen, [(-30, 30)] * 16, maxfev=12_000, vectorized=True).fun < 1e-6
+
+
 def test_a_knapsack_matches_enumeration():
     worth, weight = np.random.default_rng(3).integers(5, 40, (2, 10))
     choices = np.array(list(itertools.product((0, 1), repeat=10)))
@@ -161,7 +183,7 @@ def test_it_keeps_to_maxfev_and_returns_its_best(maxfev):
     result = search(lambda x: values.append(rosen(x)) or values[-1], [(-5, 5)] * 2, maxfev=maxfev)
     assert result.nfev == len(values) <= maxfev and result.fun == rosen(result.x)
     assert result.fun <= min(values[: max(1, len(values) - 43)])  # the check's come last
-    assert not result.success or result.fun < 1e-6
+    assert result.fun < 1e-6 if result.success else "raise maxfev" in result.message
 
 
 def test_it_ends_by_itself_within_huge_or_modest_limits():
