@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 from optplug import Point, Problem, State
 from optplug_trstep.curvature import norm
-from optplug_trstep.models import SecondDerivatives, choose_model, has_second_derivatives
+from optplug_trstep.models import SecondDerivatives, Truncated, choose_model, has_second_derivatives
 from optplug_trstep.options import Options
 from optplug_trstep.radius import RULES, Region, RelativeRegion
 from optplug_trstep.ratio import GuardedRatio, plain_ratio
@@ -21,22 +22,45 @@ MULTIPLES = (2, 3, 5, 9)
 FIRST = 0.5
 #: Iterations that a run may spend above its first value, where only rounding can have led it.
 UPHILL = 30
+#: A run of this many iterations, and so many more a variable, may be in a valley without end.
+SLOW, SLOW_A_VARIABLE = 100, 2
+#: A second run then gets this many iterations to overtake it, from this share of the first radius.
+TRIAL, TIMID = 100, 0.1
 
 
 def iterate(problem: Problem, options: Options) -> Iterator[State]:
     """Trust region with step-function radius updates; uses Hessians, dense or sparse, if given."""
-    point = problem.evaluate(problem.x0)
-    if not (math.isfinite(point.f) and is_defined(point)):
-        yield State(point, radius=0.0)
+    start = problem.evaluate(problem.x0)
+    if not (math.isfinite(start.f) and is_defined(start)):
+        yield State(start, radius=0.0)
         return
+    if options.published:
+        yield from descend(problem, options, start, 1.0)
+        return
+    radius, slow = first_radius(problem, start), SLOW + SLOW_A_VARIABLE * problem.n
+    for k, state in enumerate(descend(problem, options, start, radius)):
+        yield state
+        if k == slow:  # long steps may have led into a far valley, so short ones get a try
+            timid = descend(problem, options, start, min(1.0, TIMID * radius), truncated=True)
+            for rival in islice(timid, TRIAL):
+                if rival.point.f < state.point.f:
+                    yield from descend(problem, options, rival.point, rival.info["radius"])
+                    return
+
+
+def descend(
+    problem: Problem, options: Options, point: Point, radius: float, truncated: bool = False
+) -> Iterator[State]:
+    """Iterate from `point`; `truncated` takes steps by CG, which avoids directions of low slope."""
     rule = options.rule or RULES[options.variant]
     if options.published:
-        region, reduction_ratio = Region(rule, 1.0), plain_ratio
+        region, reduction_ratio = Region(rule, radius), plain_ratio
     else:
-        region = RelativeRegion(rule, first_radius(problem, point))
-        reduction_ratio = GuardedRatio(problem, point).ratio
+        region, reduction_ratio = RelativeRegion(rule, radius), GuardedRatio(problem, point).ratio
     model = choose_model(problem, options, point, region.radius)
     newton = isinstance(model, SecondDerivatives)
+    if truncated and newton:
+        model = Truncated(model)
     subproblem, first_value, uphill = Subproblem(problem, model, point), point.f, 0
     while True:
         if options.gtol is None:  # a wrong gradient creeps uphill; the final check will name it

@@ -16,10 +16,12 @@ from optplug_trstep.dense import Dense
 from optplug_trstep.options import Options
 from optplug_trstep.secant import PublishedBFGS, UsersUpdate, quasi_newton
 from optplug_trstep.sparse import Factoriser, Sparse, fills_in
-from optplug_trstep.truncated import Forcing
+from optplug_trstep.truncated import Forcing, Operator
 
 #: Up to this size, a sparse Hessian is factorised faster as a dense one.
 SMALL = 150
+#: The share of the gradient that a deliberately truncated step leaves, in its flat directions.
+LOOSE = 0.1
 
 
 class Model(Protocol):
@@ -42,17 +44,17 @@ def choose_model(problem: Problem, options: Options, start: Point, radius: float
     if options.published:
         return PublishedBFGS(start)
     if has_second_derivatives(problem):
-        return SecondDerivatives(problem, options, start, radius)
+        return SecondDerivatives(problem, start, radius)
     if objective.hessian_update is not None:
         return UsersUpdate(objective.hessian_update, start, radius)
-    return quasi_newton(options.memory, start, radius)
+    return quasi_newton(start, radius)
 
 
 class SecondDerivatives:
     """The user's Hessian. Where that is not finite, a quasi-Newton model stands in."""
 
-    def __init__(self, problem: Problem, options: Options, start: Point, radius: float) -> None:
-        self.problem, self.options, self.radius = problem, options, radius
+    def __init__(self, problem: Problem, start: Point, radius: float) -> None:
+        self.problem, self.radius = problem, radius
         self.forcing = Forcing(start)
         self.substitute: Model | None = None
         self.substituted = False
@@ -68,7 +70,7 @@ class SecondDerivatives:
 
     def _stand_in(self, point: Point) -> Curvature:
         if self.substitute is None:
-            self.substitute = quasi_newton(self.options.memory, point, self.radius)
+            self.substitute = quasi_newton(point, self.radius)
         self.substituted = True
         return self.substitute.at(point)
 
@@ -105,3 +107,13 @@ class SecondDerivatives:
         if self.factoriser is None:
             return self.forcing.operator(H.dot, point)
         return Sparse(H, self.factoriser)
+
+
+class Truncated:
+    """Another model's matrix, known only by its products."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.learn = model, model.learn
+
+    def at(self, point: Point) -> Curvature:
+        return Operator(self.model.at(point).times, point.x.size, LOOSE)

@@ -12,18 +12,12 @@ from optplug_trstep.radius import RadiusRule
 
 @dataclass(frozen=True, kw_only=True)
 class Options(optplug.Options):
-    """The variant, and the two parts of it that a user may replace."""
+    """The variant, and the radius rule that may replace its own."""
 
     variant: Literal["default", "paper", "NEW1", "NEW0", "BTR1", "BTR0"] = option(
         "default", "The default, or one of the paper's four; `paper` is its best, `NEW1`."
     )
     rule: RadiusRule | None = option(None, "A radius rule in place of the variant's own.")
-    memory: int | None = option(
-        None,
-        "Pairs in the quasi-Newton model; by default it is a full matrix if n is small.",
-        low=1,
-        high=500,
-    )
 
     @property
     def published(self) -> bool:

@@ -17,7 +17,10 @@ from optplug_trstep.truncated import Forcing, Operator
 
 #: Up to this size, a full matrix costs less than a generous limited memory.
 FULL = 64
-#: Above it, this many pairs are kept; fewer once the passes over them dominate the time.
+#: Up to this size, it takes over from a limited one that has not finished in so many steps a
+#: variable: that problem is badly conditioned.
+AFFORDABLE, PATIENCE = 500, 2
+#: Otherwise this many pairs are kept; fewer once the passes over them dominate the time.
 MEMORY, LARGE, MEMORY_WHEN_LARGE = 24, 5000, 10
 #: The paper's full matrix takes 8n² bytes: 3.2 GB at this size.
 LARGEST_FULL = 20_000
@@ -25,16 +28,17 @@ LARGEST_FULL = 20_000
 COSINE = 1e-8
 #: Powell's damping: such a pair lowers the curvature along s to this share instead.
 DAMPING = 0.2
-#: The most that one step scales down a full matrix that it finds too stiff.
-SOFTENING = 0.75
+#: The most that one step scales down a full matrix that it finds too stiff. One step says less
+#: about a larger matrix.
+SOFTENING, SOFTENING_WHEN_GROWN = 0.75, 0.95
 
 
-def quasi_newton(memory: int | None, start: Point, radius: float) -> FullBFGS | LimitedBFGS:
-    """Return the model that suits the problem's size, or one with the user's `memory`."""
+def quasi_newton(start: Point, radius: float) -> LimitedBFGS | FullBFGS:
+    """Return the model that suits the problem's size."""
     n = start.x.size
-    if memory is None and n <= FULL:
-        return FullBFGS(start, radius)
-    return LimitedBFGS(start, radius, memory or (MEMORY if n <= LARGE else MEMORY_WHEN_LARGE))
+    if n <= AFFORDABLE:
+        return FullBFGS(start, radius) if n <= FULL else GrowingBFGS(start, radius)
+    return LimitedBFGS(start, radius, MEMORY if n <= LARGE else MEMORY_WHEN_LARGE)
 
 
 class Secant:
@@ -88,11 +92,30 @@ class FullBFGS(Secant):
         B = sy * np.eye(s.size, order="F") if self.full is None else self.full
         Bs = B.dot(s)
         if sy < (sBs := dot(s, Bs)):
-            scale = max(sy / sBs, SOFTENING)
+            scale = max(sy / sBs, SOFTENING if s.size <= FULL else SOFTENING_WHEN_GROWN)
             B *= scale
             Bs *= scale
         self.full = _bfgs(B, s, y, Bs)
         self.B = Dense(self.full)
+
+
+class GrowingBFGS(FullBFGS):
+    """Limited memory at first, then the full matrix."""
+
+    def __init__(self, start: Point, radius: float) -> None:
+        self.limited = LimitedBFGS(start, radius, MEMORY)
+        self.B = self.limited.B
+
+    def learn(self, point: Point, trial: Point) -> None:
+        n = point.x.size
+        if self.limited.pairs.count < PATIENCE * n:
+            self.limited.learn(point, trial)
+            self.B = self.limited.B
+            return
+        if self.full is None:
+            B = np.array([self.B.times(unit) for unit in np.eye(n)])
+            self.full = np.asfortranarray(0.5 * (B + B.T))
+        super().learn(point, trial)
 
 
 def _bfgs(B: Vector, s: Vector, y: Vector, Bs: Vector) -> Vector:

@@ -14,6 +14,7 @@ from scipy.optimize import (
 from scipy.sparse.linalg import aslinearoperator
 
 import optplug
+from optplug_trstep import secant
 
 FORMS = {
     "dense": lambda H: {"hess": lambda x: H(x).toarray()},
@@ -38,7 +39,7 @@ def solve(f=rosen, x0=(-1.2, 1, 0.5), jac=rosen_der, **arguments):
         {"hess": BFGS()},
         {"hess": SR1()},
         {"hess": BFGS(), "jac": None},
-        {"options": {"memory": 4}},
+        {},
     ],
 )
 @pytest.mark.parametrize("bounds", [None, [(-2, 2)] * 3])
@@ -177,3 +178,40 @@ def test_pyomo_gives_its_exact_hessian():
     results = pyo.SolverFactory("optplug.trstep").solve(model, options={"maxiter": 12})
     assert pyo.check_optimal_termination(results)
     assert [model.x[i].value for i in range(3)] == pytest.approx([0, np.log(2), 1], abs=1e-7)
+
+
+def test_a_run_that_slides_down_an_endless_valley_is_overtaken_by_shorter_steps():
+    """CUTEst's COSINE: exact steps along the first negative curvature never come back."""
+    n = 10
+    inner = lambda x: x[:-1] ** 2 - x[1:] / 2  # noqa: E731
+    J = lambda x: 2 * x[:-1, None] * np.eye(n - 1, n) - np.eye(n - 1, n, 1) / 2  # noqa: E731
+
+    def hessian(x):
+        return -(J(x).T * np.cos(inner(x))) @ J(x) - np.diag([*(2 * np.sin(inner(x))), 0])
+
+    values = []
+    result = solve(
+        lambda x: np.cos(inner(x)).sum(),
+        np.ones(n),
+        lambda x: -np.sin(inner(x)) @ J(x),
+        hess=hessian,
+        callback=lambda intermediate_result: values.append(intermediate_result.fun),
+    )
+    assert result.success and result.fun == pytest.approx(1 - n)
+    assert np.diff(values).max() < 1e-12
+
+
+def test_a_badly_conditioned_problem_outgrows_the_limited_memory(monkeypatch):
+    d = np.logspace(0, 6, 70)
+    options = {"gtol": 1e-6, "maxiter": 1000}
+    problem = {"f": lambda x: d @ x**2 / 2, "x0": np.ones(70), "jac": lambda x: d * x}
+    assert solve(**problem, options=options).success
+    monkeypatch.setattr(secant, "AFFORDABLE", 0)
+    assert not solve(**problem, options=options).success
+
+
+@pytest.mark.parametrize("upper", [np.inf, 0.9])
+def test_limited_memory_agrees_with_the_exact_hessian(monkeypatch, upper):
+    monkeypatch.setattr(secant, "AFFORDABLE", 0)
+    limited, exact = (solve(bounds=Bounds(-2, upper), hess=hess) for hess in (None, rosen_hess))
+    assert limited.success and limited.x == pytest.approx(exact.x, abs=1e-6)
