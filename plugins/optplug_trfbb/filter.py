@@ -11,12 +11,14 @@ from optplug_trfbb.moves import norm
 
 #: τ1 and τ2, in units of 1/√n. The theory needs 0 ≤ τ1 < τ2 < 1.
 TAU1, TAU2 = 0.1, 0.5
+#: Each entry is a vector in memory, and a pass over it for each point that is tried.
+SIZE = 4
 
 
 class Filter:
     """Holds ``|h| + τ1‖h‖`` for earlier gradients h, in at most `size` vectors."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int = SIZE) -> None:
         self.size = size
         self.entries: list[Vector] = []
 

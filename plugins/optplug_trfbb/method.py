@@ -20,6 +20,8 @@ VARIANTS = {
 }
 #: Iterations in a row that a run may spend above its first value.
 UPHILL = 100
+#: The most trial points in one iteration: the paper's N.
+CHAIN = 3
 #: An iterate, the test that accepted it, and its place in the chain.
 Found = tuple[Point, str, int]
 
@@ -31,7 +33,7 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
         yield State(point, radius=0.0)
         return
     make_region, make_reference = VARIANTS[options.variant]
-    region, reference = make_region(problem, point), make_reference(problem, point, options.window)
+    region, reference = make_region(problem, point), make_reference(problem, point)
     chain, uphill = Chain(problem, options), 0
     yield State(point, radius=region.radius)
     while region.steepness > 0 and uphill <= UPHILL:
@@ -54,15 +56,14 @@ class Chain:
     """Makes up to N trial points, each from the one before, and takes the first that will do."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.length = problem, options.chain
-        self.filter = Filter(options.filter_size) if options.filter_size else None
+        self.problem, self.filter = problem, Filter()
         self.alone = options.variant == "trust-region"
         self.published = options.variant != "default"
 
     def follow(self, region: Region, reference: Reference) -> Found | None:
         """Return the next iterate, or None if the chain has none."""
         origin, slope, reach = region.centre, 0.0, 0.0
-        for trials in range(1, self.length + 1):
+        for trials in range(1, CHAIN + 1):
             move = region.step(reference)
             if move is None:
                 break
@@ -83,7 +84,7 @@ class Chain:
         return None
 
     def _filter_admits(self, z: Point, reference: Reference) -> bool:
-        if self.filter is None or not -math.inf < z.f <= reference.highest:
+        if not -math.inf < z.f <= reference.highest:
             return False
         return self.filter.admit(free_gradient(self.problem, z))
 

@@ -7,6 +7,8 @@ from collections import deque
 from optplug import Point, Problem
 from optplug_trfbb.moves import Move
 
+#: The earlier values that the reference value looks back on: the paper's M.
+WINDOW = 20
 #: σ, which is also the share of the linear decrease that the fallback demands.
 SIGMA = 1e-4
 #: A change of f below this many units of its precision may be rounding.
@@ -18,9 +20,9 @@ class Reference:
 
     epsilon = 0.85
 
-    def __init__(self, problem: Problem, start: Point, window: int) -> None:
+    def __init__(self, problem: Problem, start: Point) -> None:
         self.problem = problem
-        self.values: deque[float] = deque(maxlen=window + 1)
+        self.values: deque[float] = deque(maxlen=WINDOW + 1)
         self.k = -1
         #: f_sup: no point above this joins the filter.
         self.highest = self.value = self.lowest = start.f

@@ -9,6 +9,7 @@ from scipy.optimize import rosen, rosen_der
 
 import optplug
 import optplug.testing
+from optplug_trfbb import reference
 from optplug_trfbb.filter import Filter
 
 test_conformance = optplug.testing.conformance("trfbb")
@@ -61,10 +62,12 @@ def test_values_may_rise_but_never_above_the_first(variant):
     assert max(values) == values[0]
 
 
-def test_without_a_window_the_trust_region_is_monotone_and_slower():
-    monotone = run(*quadratic(50, 1e3), variant="trust-region", window=0)
+def test_without_a_window_the_trust_region_is_monotone_and_slower(monkeypatch):
+    usual = run(*quadratic(50, 1e3), variant="trust-region")
+    monkeypatch.setattr(reference, "WINDOW", 0)
+    monotone = run(*quadratic(50, 1e3), variant="trust-region")
     assert all(b.point.f < a.point.f for a, b in pairwise(monotone.history))
-    assert monotone.nfev > run(*quadratic(50, 1e3), variant="trust-region").nfev
+    assert monotone.nfev > usual.nfev
 
 
 def test_the_radius_adapts_both_ways_below_its_cap():
@@ -89,11 +92,13 @@ def gentle():
     ("variant", "problem"),
     [("paper", gentle()), ("filter", quadratic(50, 1e4)), ("default", (rosen, rosen_der, [3] * 9))],
 )
-def test_the_filter_the_chain_and_the_search_each_give_iterates(variant, problem):
+def test_the_filter_the_chain_and_the_search_each_give_iterates(variant, problem, monkeypatch):
     options = {"variant": variant, "gtol": 1e-9, "maxiter": 1500}
     if variant == "default":
-        options["window"] = 2
-    result, unfiltered = run(*problem, **options), run(*problem, **options, filter_size=0)
+        monkeypatch.setattr(reference, "WINDOW", 2)
+    result = run(*problem, **options)
+    monkeypatch.setattr(Filter, "admit", lambda *_: False)
+    unfiltered = run(*problem, **options)
     assert "filter" in noted(result, "accepted_by")
     assert "filter" not in noted(unfiltered, "accepted_by")
     assert "search" in noted(result, "accepted_by") + noted(unfiltered, "accepted_by")
