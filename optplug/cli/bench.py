@@ -23,8 +23,9 @@ from optplug.bench.suite import find_suite, suite_module, suite_names
 from optplug.bench.tables import cell_text, split
 from optplug.bench.trial import parse_solver
 from optplug.bench.worker import Job
+from optplug.cli import INTERRUPTED
 
-INCOMPLETE, INTERRUPTED = 1, 130
+INCOMPLETE = 1
 # Into a pipe or a file, tables are not squeezed to a terminal's width.
 PIPE_WIDTH = 200
 

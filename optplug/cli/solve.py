@@ -11,7 +11,7 @@ from pathlib import Path
 
 import optplug
 from optplug import Status
-from optplug.cli import flags, report
+from optplug.cli import INTERRUPTED, flags, report
 
 #: 1 is left to a crash and 2 to bad input.
 EXIT_CODES = {
@@ -24,7 +24,7 @@ EXIT_CODES = {
     Status.STALLED: 8,
     Status.NAN: 9,
     Status.CALLBACK: 10,
-    Status.INTERRUPTED: 130,
+    Status.INTERRUPTED: INTERRUPTED,
 }
 PICTURES = (".png", ".svg", ".pdf")
 

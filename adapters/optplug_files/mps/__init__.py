@@ -12,8 +12,6 @@ from optplug_files.mps.model import Model
 from optplug_files.mps.sections import split_sections
 from optplug_files.source import FileError, read_text
 
-__all__ = ["read"]
-
 
 def read(path: Path) -> Problem:
     """Read the file in the first layout under which all of it makes sense."""

@@ -15,8 +15,6 @@ from optplug_files.nl import sol
 from optplug_files.nl.segments import parse
 from optplug_files.source import FileError
 
-__all__ = ["answer", "read"]
-
 
 def read(path: Path) -> optplug.Problem:
     """Return the problem in an .nl file."""
