@@ -48,7 +48,7 @@ def method_of_multipliers(problem: Problem, method: Method, options: Any, procee
                 continue
             return Stop(message=_STRAYED)
         point, y = end.point, merit.multipliers(end.point)
-        units = units if units.hold_at(point.x) else measure(problem, point, units)
+        units = units if units.hold_at(problem, point.x) else measure(problem, point, units)
         residual = float(np.abs(merit.residual(point.rows) / units.rows).max())
         offered = correct(problem, point, y, units) if residual <= NEAR else (point, y)
         yield (state := State(*offered, settled=True, penalty=schedule.penalty))

@@ -16,6 +16,8 @@ STIFF_PENALTY, LAST_PENALTY = 1e4, 1e14
 FIRST_ACCURACY, LAST_ACCURACY = 1e-2, 1e-14
 #: Below this residual the active rows are taken as known.
 NEAR = 1e-4
+#: Below this residual, a round that ran out of iterations is continued with the same penalty.
+SLOW = 1e-2
 #: A residual and a gradient below this pass the default check; the second leaves only rounding.
 ENOUGH, ROUNDING = 1e-9, 1e-11
 #: Rounds beyond `ENOUGH` without a tenfold gain, after which the run ends.
@@ -48,7 +50,7 @@ class Schedule:
     def advance(self, residual: float, finished: bool = True) -> bool:
         """Prepare the next round; return whether there should be one."""
         slow, self.residual = self.is_slow(residual), residual
-        if not finished and residual <= NEAR:  # a stiffer penalty would only slow the method more
+        if not finished and residual <= SLOW:  # a stiffer penalty would only slow the method more
             return True
         if self.accuracy < ENOUGH and residual <= ENOUGH:
             self.idle = 0 if residual < self.best / 10 else self.idle + 1

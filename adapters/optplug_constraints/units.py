@@ -15,6 +15,8 @@ _PROBE = 1e-3
 _LEAP, _PASSES = 100.0, 8
 #: Between two measurements, the magnitude of a variable falls by at most this factor.
 _MEMORY = 0.1
+#: A magnitude is at most this many times the variable's travel, unless that is mere rounding.
+_TRAVEL, _STILL = 10.0, 1e-12
 #: Units stay the same within this share of each size, so that late rounds have the same weights.
 _NEAR = 0.1
 #: Enough random points to tell the order of magnitude of a spread.
@@ -32,9 +34,16 @@ class Units:
     place: Vector
     magnitude: Vector
 
-    def hold_at(self, x: Vector) -> bool:
-        """Whether `x` is so near to where the units were measured that they need no change."""
-        return bool((np.abs(x - self.place) <= _NEAR * self.x).all())
+    def hold_at(self, problem: Problem, x: Vector) -> bool:
+        """Whether the units need no change: `x` is near their place, and has shown no offset."""
+        near = np.abs(x - self.place) <= _NEAR * self.x
+        return bool((near & (_MEMORY * self.magnitude <= _shown(problem, x))).all())
+
+
+def _shown(problem: Problem, x: Vector) -> Vector:
+    """Return a limit on each magnitude: what is far beyond a variable's travel is an offset."""
+    travel = np.abs(x - problem.x0)
+    return np.where(travel > _STILL * np.abs(x), _TRAVEL * travel, np.inf)
 
 
 def measure(problem: Problem, point: Point, before: Units | None = None) -> Units:
@@ -46,6 +55,7 @@ def measure(problem: Problem, point: Point, before: Units | None = None) -> Unit
     J, slope, magnitude = point.jacobian, np.abs(point.g), np.abs(point.x)
     if before is not None:
         magnitude = np.maximum(magnitude, _MEMORY * before.magnitude)
+        magnitude = np.minimum(magnitude, _shown(problem, point.x))
     gap = np.minimum(np.abs(point.rows - problem.row_lower), np.abs(problem.row_upper - point.rows))
     with np.errstate(all="ignore"):
         terms = abs(J) @ magnitude + gap

@@ -18,7 +18,7 @@ from optplug.verify.kkt_dual import CANCELLING, COARSE, VALUE
 from optplug.verify.kkt_newton import ROUNDING
 from optplug.verify.kkt_primal import LEAK, NEAR_ZERO, OFFSET, UNMOVED
 
-_NO_ROWS = np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0)
+_NO_ROWS: tuple[Any, Any, Vector] = np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0)
 
 
 def exact_multipliers(problem: Problem, point: Point, y: Vector, tol: float) -> Vector | None:

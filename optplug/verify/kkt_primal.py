@@ -52,7 +52,7 @@ class Terms:
         return self.matrix if self.dense else self.matrix.toarray()
 
     def normalised(self, chosen: Index, scale: Vector) -> tuple[Matrix, Vector]:
-        """Return the rows `chosen` of ``M diag(scale)``, each divided by its size; and the sizes."""
+        """Return the rows `chosen` of ``M diag(scale)`` over their sizes, and those sizes."""
         norms = self.row_sizes(scale)
         norms[norms == 0] = 1.0
         return self._scaled(chosen, 1 / norms, scale), norms[chosen]

@@ -98,7 +98,7 @@ def _limits(row: Row) -> tuple[float, float]:
 def _seen(p: Planted, f: Function, weight: float, constant: float) -> dict[str, Any]:
     """``weight·(f + constant)`` of the solver's x, with the derivatives that it is given."""
     units = np.outer(p.scale, p.scale)
-    functions = {
+    functions: dict[str, Any] = {
         "fun": lambda x: weight * (f.value(p.d(x)) + constant),
         "jac": lambda x: weight * f.gradient(p.d(x)) / p.scale,
         "hess": lambda x, v=(1.0,): v[0] * weight * f.hessian(p.d(x)) / units,
