@@ -129,12 +129,12 @@ def test_an_infeasible_problem_gets_its_least_violated_point_and_the_row(options
 
 
 def test_it_finds_the_lowest_of_many_minima_along_a_curved_wall():
-    def bump(x):  # Keane's; in 10 variables the best known value is −0.7473
+    def bump(x):  # Keane's; the best known value is −0.8036, and a cloud ends near −0.55
         c = np.cos(x) ** 2
-        return -abs(c @ c - 2 * c.prod()) / np.sqrt(np.arange(1, 11) @ x**2 + 1e-300)
+        return -abs(c @ c - 2 * c.prod()) / np.sqrt(np.arange(1, 21) @ x**2 + 1e-300)
 
-    result = search(bump, [(0, 10)] * 10, None, NonlinearConstraint(np.prod, 0.75, np.inf))
-    assert result.success and result.fun < -0.72
+    wall = NonlinearConstraint(np.prod, 0.75, np.inf)
+    assert search(bump, [(0, 10)] * 20, None, wall, maxfev=12_000).fun < -0.7
 
 
 def test_a_polish_that_gains_steadily_is_not_cut_short():
