@@ -154,7 +154,7 @@ class Evaluator:
             x.tobytes() == last.x.tobytes() if x.size <= 256 else _same(x, last.x)
         ):
             return last
-        x.setflags(False)
+        x.setflags(write=False)
         self.last = point = Point(self, x, None)
         return point
 
@@ -236,7 +236,7 @@ class Evaluator:
             g = objective.gradient(x if fetch else x.copy())
             usual = type(g) is np.ndarray and g.dtype is _FLOAT64 and g.shape == x.shape
             g = g.copy() if usual else real_vector(g, x.size, "the gradient")
-        g.setflags(False)
+        g.setflags(write=False)
         point._g = g
         return g
 
@@ -258,7 +258,7 @@ class Evaluator:
         values = np.empty(0) if linear is None else linear.A @ x
         if nonlinear is not None:
             values = np.concatenate([values, self._nonlinear_rows(x)])
-        values.setflags(False)
+        values.setflags(write=False)
         return values
 
     def _nonlinear_rows(self, x: Vector) -> Vector:

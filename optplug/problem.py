@@ -123,7 +123,7 @@ class Problem:
             self.x0 = self.project(self.x0)
         else:  # views of one number, so that a large free problem stores no bounds
             self.lower, self.upper = _constant(-np.inf, self.n), _constant(np.inf, self.n)
-        self.x0.setflags(False)
+        self.x0.setflags(write=False)
 
     def _set_rows(self, linear: LinearRows | None, nonlinear: NonlinearRows | None) -> None:
         if linear is not None and linear.A.shape[1] != self.n:

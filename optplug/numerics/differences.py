@@ -242,7 +242,7 @@ def _shared(x: Vector) -> Vector:
     """Return `x` read-only, as a point's is, so that each kernel compiles once."""
     if x.flags.writeable:
         x = x.copy()
-        x.setflags(False)
+        x.setflags(write=False)
     return x
 
 

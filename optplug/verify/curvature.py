@@ -122,6 +122,10 @@ class Probe:
         for i in index[flat]:
             step[i] = -np.sign(g[i]) * self.scale[i]
             doubtful.append(np.where(np.arange(g.size) == i, 1.0, 0.0))
+        if np.count_nonzero(flat) > 1:  # a product of variables at zero is level along each
+            together = np.zeros(g.size)
+            together[index[flat]] = self.scale[index[flat]]
+            doubtful.append(np.where(self.x < self.problem.upper, together, -together))
         neglected = index[np.abs(g[index]) > diagonal * self.scale[index]]
         level = values.item(0) <= SOFT * self.h**2 * values.item(-1)
         valley = (basis, np.maximum(np.abs(values), floor)) if level else None

@@ -16,7 +16,8 @@ from optplug.problem import Problem
 from optplug.verify import kkt, poll
 from optplug.verify.curvature import DENSE
 from optplug.verify.diagnosis import suspect_gradient
-from optplug.verify.smooth import SmoothCheck, sample
+from optplug.verify.sizes import sample
+from optplug.verify.smooth import SmoothCheck
 from optplug.verify.verdict import Verdict, projected
 
 #: Iterations without a new lowest value or gradient, beyond n, after which a run is given up.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import scipy
-
 import optplug
 from optplug_scipy.solvers import searches
 from optplug_scipy.solvers.local import ENDLESS, Local, Options
@@ -51,11 +49,8 @@ _LOCAL = {
         dense=True,
         finite=True,
     ),
+    "cobyqa": Local("COBYQA", {"final_tr_radius": 1e-12, "maxfev": ENDLESS}, 0, _ALL, dense=True),
 }
-if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 14):
-    _LOCAL["cobyqa"] = Local(
-        "COBYQA", {"final_tr_radius": 1e-12, "maxfev": ENDLESS}, 0, _ALL, dense=True
-    )
 
 _GLOBAL = [
     (searches.Search("differential_evolution", searches.evolution, True), (*_ALL, "integers")),
@@ -67,7 +62,7 @@ _GLOBAL = [
 
 @optplug.hookimpl
 def optplug_methods() -> list[optplug.Method]:
-    """Return a method for each solver that this version of SciPy has."""
+    """Return a method for each solver."""
     local = [
         optplug.Method(
             f"scipy_{name}",

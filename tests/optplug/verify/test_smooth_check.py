@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 from scipy.optimize import linprog, rosen, rosen_der
 
 import optplug
@@ -195,3 +196,18 @@ def test_a_fit_too_ill_conditioned_for_differences_is_not_called_solved_early(se
         lambda x: np.sum((A @ x - b) ** 2), np.zeros(8), method="mscg", options={"maxfev": 8000}
     )
     assert not fit.success or fit.fun <= least * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("pairs", [3, 60])
+@pytest.mark.parametrize("exact", [True, False])
+def test_an_open_edge_is_found_behind_steeper_directions_that_bounds_bar(pairs, exact):
+    block = np.array([[1.0, 10.0], [10.0, 1.0]])
+    zero = np.zeros(2 * pairs + 1)
+    for edge, is_minimum in ((-1.0, False), (1.0, True)):
+        H = block_diag(edge, *[block] * pairs)
+        jac = (lambda x, H=H: H @ x) if exact else None
+        assert passes(lambda x, H=H: 1e3 + x @ H @ x / 2, jac, zero, zero, 0, 1) == is_minimum
+
+
+def test_a_product_of_variables_at_their_bounds_is_not_a_minimum():
+    assert not passes(lambda x: 5 - x.prod(), None, np.zeros(4), np.zeros(4), 0, 1)
