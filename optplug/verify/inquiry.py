@@ -136,6 +136,9 @@ class Inquiry:
         The last shows a gradient that vanishes in the wrong place.
         """
         lookout = self.lookout
+        if np.count_nonzero(free) > DENSE and not model.doubtful and model.step.any():
+            # Steps that start from the gradient keep its symmetries, and so can miss a saddle.
+            model.doubtful = self.probe.model(np.zeros(free.size), free).doubtful
         for direction in self._units(model.doubtful):
             if lower := lookout.both_ways(direction, NEAR_AND_FAR):
                 return lower

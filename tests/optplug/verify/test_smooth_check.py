@@ -211,3 +211,15 @@ def test_an_open_edge_is_found_behind_steeper_directions_that_bounds_bar(pairs, 
 
 def test_a_product_of_variables_at_their_bounds_is_not_a_minimum():
     assert not passes(lambda x: 5 - x.prod(), None, np.zeros(4), np.zeros(4), 0, 1)
+
+
+def test_a_large_run_leaves_a_saddle_that_symmetry_leads_it_to():
+    a = np.linspace(1, 3, 80)
+
+    def both(x):
+        well, rest = x[0] ** 2 - 1, x[1:] - 1
+        return well**2 + a @ rest**2, np.r_[4 * x[0] * well, 2 * a * rest]
+
+    result = optplug.minimize(both, np.zeros(81), jac=True, method="mscg")
+    assert result.success
+    assert result.fun < 1e-10
