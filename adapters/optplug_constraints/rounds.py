@@ -34,7 +34,7 @@ def minimise(
     merit: Merit, subproblem: Problem, method: Method, options: Any, guard: Guard | None = None
 ) -> Generator[State, None, End]:
     """Yield the method's iterations on `subproblem` as states of the user's problem."""
-    states = steps(subproblem, method, options)
+    states, before = steps(subproblem, method, options), None
     try:
         while True:
             state = next(states)
@@ -43,7 +43,10 @@ def minimise(
                 continue
             if guard is not None and (status := guard(state, point)):
                 return End(point, status)
-            info = state.info | {"penalty": merit.penalty}
+            # The driver would take a round that stands still for the end of the whole run.
+            if before is not None and not method.is_global and (point.x == before.x).all():
+                continue
+            before, info = point, state.info | {"penalty": merit.penalty}
             yield State(point, merit.multipliers(point), settled=False, **info)
     except StopIteration as end:
         return End(merit.link.behind(end.value.state.point), end.value.status)

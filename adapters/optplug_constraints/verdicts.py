@@ -10,6 +10,8 @@ from optplug_constraints.units import Units, probe
 
 #: A violation below this share of the row's terms, or of its unit, is none.
 _FEASIBLE = 1e-8
+#: So is one below this share of the row's terms, offsets and all.
+_ROUNDING = 1e-14
 #: A violation is at a local minimum if its gradient is this small beside the gradient's terms.
 _STATIONARY = 1e-6
 #: A move of this many units is a ray: its direction is then exact enough to be followed.
@@ -44,7 +46,8 @@ def is_endless(problem: Problem, start: Point, end: Point, units: Units) -> bool
 
 def is_least_violation(problem: Problem, point: Point, units: Units) -> bool:
     """Whether the rows are violated, and no variable can lessen that within its bounds."""
-    v = excess(problem, point) / units.rows
+    v = excess(problem, point)
+    v = v * (np.abs(v) > _ROUNDING * (abs(point.jacobian) @ np.abs(point.x))) / units.rows
     worst = np.abs(v).max()
     if not worst > _FEASIBLE:
         return False

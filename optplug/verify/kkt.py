@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from optplug.arrays import EPS, Vector
+from optplug.arrays import EPS, Vector, largest
 from optplug.evaluation import Point
 from optplug.numerics.convexity import is_convex
 from optplug.numerics.differences import Differences
@@ -25,14 +25,24 @@ from optplug.verify import kkt_exact, kkt_newton
 from optplug.verify.diagnosis import suspect_gradient
 from optplug.verify.kkt_curvature import Curvature, Variation
 from optplug.verify.kkt_dual import CANCELLING, COARSE, SUSPECT, VALUE, Balance
-from optplug.verify.kkt_primal import OFFSET, ROUNDINGS, Place, Terms, snapped, tempered, units
+from optplug.verify.kkt_primal import (
+    DUST,
+    OFFSET,
+    ROUNDINGS,
+    Place,
+    Terms,
+    snapped,
+    tempered,
+    units,
+)
 from optplug.verify.kkt_search import Search
 from optplug.verify.verdict import Verdict, projected
 
 #: What a run that can do no better must still meet.
 ACCEPTABLE = 1e-7
-#: A residual above this share of its terms is refused at once, and no noise excuses it.
-GROSS = 1e-3
+#: A residual above this share of its terms is refused at once, and no noise excuses it; the second
+#: share is for a run that can do no better.
+GROSS, LAST_GROSS = 1e-3, 1e-2
 #: Newton's step may be this many tolerances long, since it bears the problem's conditioning.
 STEP = 100
 #: Beyond this many rows true multipliers may grow too, with m² along a chain of second differences.
@@ -102,8 +112,8 @@ def _places(problem: Problem, point: Point, tol: float, blamed: list[Any]) -> It
     """
     x, unit, J = point.x, units(problem, point.x), Terms(_jacobian(problem, point))
     yield Place(problem, point, tol, unit, J)
-    if 0 < np.abs(x).max(initial=0.0) <= tol and not problem.x0.any():
-        origin = problem.point(problem.x0)  # if the answer is there too, nothing shows a scale
+    if 0 < largest(x) <= tol and largest(problem._origin) <= DUST:
+        origin = problem.point(problem.project(0 * x))  # an answer there too shows no scale
         slopes = Terms(_jacobian(problem, origin))
         yield Place(problem, origin, tol, units(problem, origin.x), slopes)
     target = snapped(problem, x, 10 * tol, unit)
@@ -132,7 +142,7 @@ def _stands_for(place: Place, point: Point) -> bool:
     change = abs(near.f - point.f) - ROUNDINGS * problem.precision * abs(point.f)
     if change <= place.tol * float(np.abs(near.g) @ place.size):
         return True
-    made = abs(problem.evaluate(problem.x0).f - near.f)
+    made = abs(problem.evaluate(problem._origin).f - near.f)
     return change <= place.tol * (made if 0 < made < 1 else 1.0)
 
 
@@ -193,7 +203,7 @@ class _Inquiry:
         pull, plausible = float(np.abs(balance.g) @ length), None
         if y is not None:
             balance.take(y)
-            if self.problem.nonlinear is None or not balance.cancels(pull, SUSPECT):
+            if not balance.cancels(pull, SUSPECT if self.problem.nonlinear else self.cancelling):
                 return
             plausible = None if balance.cancels(pull, self.cancelling) else y
         balance.fit(length, ridge=1 / CANCELLING)
@@ -292,7 +302,13 @@ class _Inquiry:
             owner = differences or problem._evaluator.row_differences
             steps = EPS ** (1 / 3) * place.length if owner is None else owner.steps(point.x, 2)
             excuse += noise / steps
-        return np.minimum(excuse, GROSS * (balance.terms + self.bend))
+        excuse = np.minimum(
+            excuse, (LAST_GROSS if self.final else GROSS) * (balance.terms + self.bend)
+        )
+        if self.final:  # nor can a method see what it would gain on the way to a bound
+            room = np.where(balance.residual > 0, place.to_lower, place.to_upper)
+            excuse = np.fmax(excuse, np.minimum(self.negligible / room, np.abs(balance.residual)))
+        return excuse
 
     def _second_order(self) -> Verdict:
         """Refuse a point that is far from the solution though its residuals are small."""
@@ -302,13 +318,14 @@ class _Inquiry:
             return self._refuse(_SENSITIVE)
         if _is_convex_program(self.problem):
             return self._accept(_MINIMUM)
-        if (row := place.contradicted(balance.firm_rows(terms) | place.crossed)) is not None:
-            return self._refuse(_doubt_about(self.problem, row))
         if not self.negligible and self._noise() is None:
             return self._refuse(_TOO_FLAT)
         rounding = abs(place.point.f) + float(balance.terms @ np.abs(place.point.x))
         negligible = 10 * (self.negligible + balance.gap())
         negligible += ROUNDINGS * self.problem.precision * rounding
+        relied_on = np.abs(balance.y) * place.J.row_sizes(place.length) > negligible
+        if (row := place.contradicted(relied_on & balance.firm_rows(terms))) is not None:
+            return self._refuse(_doubt_about(self.problem, row))
         search = Search(balance, curvature, terms, negligible)
         if (lower := search.lower_point(self.variation, limit)) is None:
             return self._accept(_MINIMUM)

@@ -82,7 +82,7 @@ class Variation(NamedTuple):
         """Measure it, from three values."""
         problem, point, reach = place.problem, place.point, 1e-2
         move = reach * place.length * scramble(problem.n)
-        places = problem.x0, problem.project(point.x + move), problem.project(point.x - move)
+        places = problem._origin, problem.project(point.x + move), problem.project(point.x - move)
         changes = (abs(problem.evaluate(x).f - point.f) for x in places)
         made, *nearby = (change if change < math.inf else 0.0 for change in changes)
         return cls(made, max(made, max(nearby) / reach**2))

@@ -16,7 +16,7 @@ from optplug.parts import Quadratic
 from optplug.problem import Problem
 from optplug.verify.kkt_dual import CANCELLING, COARSE, VALUE
 from optplug.verify.kkt_newton import ROUNDING
-from optplug.verify.kkt_primal import LEAK, NEAR_ZERO, OFFSET, UNMOVED
+from optplug.verify.kkt_primal import DUST, LEAK, NEAR_ZERO, OFFSET, UNMOVED
 
 _NO_ROWS: tuple[Any, Any, Vector] = np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0)
 
@@ -31,7 +31,7 @@ def exact_multipliers(problem: Problem, point: Point, y: Vector, tol: float) -> 
     lower, upper = problem.lower, problem.upper
     if not problem.bounded:  # one layout of the arguments needs one compilation
         lower, upper = lower.copy(), upper.copy()
-    _measure(point.x, problem.x0, size, length)
+    _measure(point.x, problem._origin, size, length)
     limits = problem.row_lower, problem.row_upper
     gap = _row_gap(*A, point.rows, *limits, size, length, tol, y, terms)
     sums = np.zeros((3, n))
@@ -52,10 +52,10 @@ def _measure(x: Vector, x0: Vector, size: Vector, length: Vector) -> None:
     """Set `size` and `length` as `Place` does."""
     largest = 0.0
     for j in range(x.size):
-        largest = max(largest, max(abs(x[j]), abs(x0[j])))
+        largest = max(largest, max(abs(x[j]), abs(x0[j]) if abs(x0[j]) > DUST else 0.0))
     largest = min(largest, 1.0) if largest > 0 else 1.0
     for j in range(x.size):
-        unit = min(abs(x0[j]), 1.0) if abs(x0[j]) > LEAK * LEAK * largest else largest
+        unit = min(abs(x0[j]), 1.0) if abs(x0[j]) > max(LEAK * LEAK * largest, DUST) else largest
         own = min(abs(x[j]), max(max(abs(x[j] - x0[j]), 1.0), UNMOVED * abs(x[j])))
         size[j], length[j] = max(own, LEAK * unit), max(own, NEAR_ZERO * unit)
 

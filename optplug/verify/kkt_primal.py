@@ -15,6 +15,8 @@ from optplug.verify.curvature import scramble
 #: A variable at zero has no size, yet rounding elsewhere leaks into it. It counts as this share
 #: of its unit, which at the default tolerance excuses about 50 roundings.
 LEAK = 1e-6
+#: A start this small is a zero that an earlier solve has rounded, and says nothing of units.
+DUST = 1e-15
 #: Probes take a variable at zero to vary over this share of its unit.
 NEAR_ZERO = 1e-2
 #: A large quantity can be a large offset, which must not hide an error. Its size counts for as
@@ -100,7 +102,8 @@ def tempered(size: Any, shown: Any, share: float = OFFSET) -> Any:
 
 def units(problem: Problem, x: Vector) -> Vector:
     """Return a guess at each variable's unit, at most 1: its start, or else the largest entry."""
-    start = np.abs(problem.x0)
+    start = np.abs(problem._origin)
+    start[start <= DUST] = 0.0
     largest = min(max(np.abs(x).max(initial=0.0), start.max(initial=0.0)), 1.0) or 1.0
     return np.where(start > LEAK**2 * largest, np.minimum(start, 1.0), largest)
 
@@ -125,7 +128,7 @@ class Place:
     def __init__(self, problem: Problem, point: Point, tol: float, unit: Vector, J: Terms) -> None:
         self.problem, self.point, self.tol, self.J = problem, point, tol, J
         x = point.x
-        size = tempered(np.abs(x), np.abs(x - problem.x0), UNMOVED)
+        size = tempered(np.abs(x), np.abs(x - problem._origin), UNMOVED)
         self.size, self.length = np.maximum(size, LEAK * unit), np.maximum(size, NEAR_ZERO * unit)
         self.terms = J.row_sizes(self.size)
         self.terms[self.terms == 0] = LEAK  # an empty row's limit may be a rounded zero
@@ -133,7 +136,6 @@ class Place:
         self.rounding = ROUNDINGS * EPS * (J.row_sizes(np.abs(x)) + value)
         self.allowed = np.maximum(tol * tempered(self.terms, value), self.rounding)
         self.below, self.above = point.rows - problem.row_lower, problem.row_upper - point.rows
-        self.crossed = np.minimum(self.below, self.above) < -ROUNDINGS * EPS * value
         self.to_lower, self.to_upper = x - problem.lower, problem.upper - x
 
     def violated(self) -> Any:
@@ -146,13 +148,18 @@ class Place:
 
     def contradicted(self, chosen: Index) -> int | None:
         """Return one of the rows `chosen` whose Jacobian no secant bears out, long or short."""
-        problem, x, doubted = self.problem, self.point.x, chosen.copy()
-        doubted[: 0 if problem.linear is None else problem.linear.lower.size] = False
+        problem, x, rows = self.problem, self.point.x, self.problem.nonlinear
+        if rows is None:
+            return None
+        # Wild differences would also inflate the violation that a row is allowed.
+        crossed = np.minimum(self.below, self.above) < -ROUNDINGS * EPS * np.abs(self.point.rows)
+        doubted = chosen | (crossed & (rows.jacobian is None))
+        doubted[: problem.m - rows.lower.size] = False
         for reach in SECANTS:
             if not doubted.any():
                 break
             move = reach * self.length * scramble(x.size)
-            if problem.nonlinear and problem.nonlinear.jacobian:  # a root is steep at its bound
+            if rows.jacobian is not None:  # a root is steep at its bound
                 move[np.minimum(self.to_lower, self.to_upper) < np.abs(move)] = 0.0
             ahead, behind = (problem.point(problem.project(x + t * move)) for t in (1, -1))
             error = ahead.rows - behind.rows - self.J.times(ahead.x - behind.x)

@@ -178,9 +178,10 @@ class Search:
         face, direction = self._admitted(face, direction)
         if not 0 < self._length(direction) < np.inf:
             return None
-        unshown = (self.problem.x0 == 0) & (place.size < place.length)
-        last = LAST * place.length * np.where(unshown, UNSHOWN, 1.0)
-        move, before = direction * (FIRST / self._length(direction)), place.point
+        origin, before = self.problem._origin, place.point
+        unshown = (origin == 0) & (place.size < place.length)
+        last = np.maximum(LAST * place.length * np.where(unshown, UNSHOWN, 1.0), np.abs(origin))
+        move = direction * min(FIRST / self._length(direction), self._room(direction) / GROWTH)
         while (np.abs(move) <= last).all():
             trial, fall = self._try(face, move)
             if trial is None or (trial.x == before.x).all():
@@ -194,6 +195,13 @@ class Search:
                 break
             move, before = GROWTH * move, trial
         return None
+
+    def _room(self, move: Vector) -> float:
+        """Return the multiple of `move` that reaches the first inactive row."""
+        place, change = self.place, self.place.J.times(move)
+        inactive = ~(self.balance.may_rise | self.balance.may_fall) & (change != 0)
+        room = np.where(change < 0, place.below, place.above) / np.abs(change)
+        return float(room.min(where=inactive, initial=np.inf))
 
     def _further(self, face: Face, move: Vector, lowest: Point, fall: float) -> Point:
         """Go on while the value falls, since a method that starts too near would return."""
