@@ -11,6 +11,7 @@ import numpy as np
 
 from optplug import Options, Point, Problem, State, Status, Stop, Vector
 from optplug_neural.nonlinear import elastic, start
+from optplug_neural.nonlinear.appeal import appeal
 from optplug_neural.nonlinear.barrier import Barrier
 from optplug_neural.nonlinear.flow import Flow
 from optplug_neural.nonlinear.model import Model
@@ -40,7 +41,7 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
         return Stop(Status.INFEASIBLE if given.violation else Status.STALLED)
     with np.errstate(all="ignore"):
         given, fault = start.defined_start(problem, given)
-        attempts = [] if fault else _plan(problem, given, options.tol)
+        attempts = [] if fault else _plan(problem, given, options)
     if fault:
         yield State(given, settled=False)
         return Stop(Status.NAN, fault)
@@ -59,13 +60,13 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
     return _best(ends, [Stop(state=attempt.feasible) for attempt in attempts if attempt.feasible])
 
 
-def _plan(problem: Problem, given: Point, tol: float) -> list[Attempt]:
+def _plan(problem: Problem, given: Point, options: Options) -> list[Attempt]:
     """Try an adaptive μ; then stages, from a shaken start in plain units; then elastic rows."""
     y = problem.multipliers
     if y is None and problem.bound_multipliers is not None and not problem.m:
         y = np.zeros(0)
     units = choose_units(problem, given)
-    first, plain, soft = (Attempt(problem, tol) for _ in range(3))
+    first, plain, soft = (Attempt(problem, options) for _ in range(3))
     first.plan(given, units, y, adaptive=True)
     plain.plan(start.shaken(problem, given, units), np.ones(problem.n))
     soft.plan(given, units, penalty=elastic.FIRST)
@@ -77,8 +78,8 @@ class Attempt:
 
     flow: Flow
 
-    def __init__(self, problem: Problem, tol: float) -> None:
-        self.problem, self.tol = problem, tol
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
         #: Whether the end is beyond doubt.
         self.finished = False
         self.steps = 0
@@ -107,6 +108,10 @@ class Attempt:
                 return end.value
             self.steps += 1
             yield state
+            polished = state.info.get("phase") == "polish"
+            if polished and (accepted := appeal(self.problem, state, self.options)):
+                self.finished = True
+                return accepted
             if self.flow.setbacks >= SETBACKS or count >= steps:
                 break
         self.flow.setbacks = 0
@@ -116,7 +121,7 @@ class Attempt:
         model, point = self._model(at, units, warm=y is not None)
         for left in range(RESCALINGS, -1, -1):
             barrier = Barrier(self.adaptive and model.box.count > 0)
-            self.flow = Flow(model, barrier, self.tol, provisional=left > 0)
+            self.flow = Flow(model, barrier, self.options.tol, provisional=left > 0)
             stop = yield from self.flow.follow(point, y)
             assert stop.state is not None
             if (met := self.flow.feasible) and met.site.point.violation <= FINISHED:

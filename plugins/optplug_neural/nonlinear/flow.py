@@ -25,6 +25,8 @@ from optplug_neural.nonlinear.search import Search
 NEAR, SECANT_NEAR = 1e-6, 1e-8
 #: After a finish that did not end the run, the error must fall by this factor before the next.
 NEARER = 1e-2
+#: Or it must have been small on this many steps.
+RETRY = 10
 #: The feasibility phase leaves this share of the infeasibility, or the other share if it is slow.
 GOAL, SLOW_GOAL = 0.1, 0.9
 #: After this many such phases, each must go further than the one before.
@@ -58,6 +60,8 @@ class Flow:
         self.fruitful, self.restorations = True, 0
         #: Counts the feasibility phases, and the steps with wild multipliers.
         self.setbacks = 0
+        #: Counts the steps with a small error since the last finish.
+        self.waited = 0
         #: The last iterate that met the rows.
         self.feasible: Iterate | None = None
 
@@ -74,7 +78,7 @@ class Flow:
                 current = elastic.stiffened(soft)
                 self.reopen()
                 progress = Progress(current)
-            if current.error() <= self.near and (away := (yield from self.finish(current))):
+            if self.is_due(current) and (away := (yield from self.finish(current))):
                 current, progress = away, Progress(away)
             moved = None if progress.stalled or progress.jammed else self.step(current)
             if moved is None and not progress.stalled and current.infeasibility > FEASIBLE:
@@ -98,6 +102,11 @@ class Flow:
         if progress.best.error() < self.near / NEARER:
             yield from self.finish(progress.best)
         return Stop(state=progress.best.state())
+
+    def is_due(self, current: Iterate) -> bool:
+        """Whether the error has fallen enough for a finish, or has been small for a while."""
+        self.waited += current.error() <= NEAR and self.hessian.faithful
+        return current.error() <= self.near or self.waited >= RETRY
 
     def report(self, current: Iterate) -> State:
         """Take note of an iterate; return its state, with what a user may want to watch."""
@@ -123,7 +132,9 @@ class Flow:
             first = start.with_given_multipliers(site, model.inner_multipliers(y))
         yield self.report(first)
         if y is not None:
-            yield from self.offer(polish(first, first.z > site.gap, self.hessian.sharper(), newton))
+            yield from self.offer(
+                polish(first, first.z > site.gap, self.hessian.sharper(), newton), phase="polish"
+            )
         return first
 
     def factor(self, current: Iterate, least: float) -> bool:
@@ -157,23 +168,24 @@ class Flow:
 
     def finish(self, current: Iterate) -> Generator[State, None, Iterate | None]:
         """Offer the driver the polished point and the iterate; at a saddle, return a way on."""
+        self.waited = 0
         if not self.factor(current, 0.0):
             return None
         if away := self.leave_saddle(current):
             return away
-        self.near = NEARER * current.error()
+        self.near = min(self.near, NEARER * current.error())
         active, self.factored = guess_active(current, self.newton), None
-        yield from self.offer(polish(current, active, self.hessian, self.newton))
+        yield from self.offer(polish(current, active, self.hessian, self.newton), phase="polish")
         yield from self.offer(current)
         if (sharper := self.hessian.sharper()) is self.hessian:
             return None
         self.hessian = sharper
         return (yield from self.finish(current))
 
-    def offer(self, candidate: Iterate | None) -> Iterator[State]:
+    def offer(self, candidate: Iterate | None, **info: str) -> Iterator[State]:
         """Yield a point for the driver's check, if it may pass."""
         if candidate is not None and candidate.error() <= self.tol:
-            yield candidate.state(settled=True)
+            yield candidate.state(True, **info)
             if candidate.relief > DOUBTFUL:  # dependent rows may admit smaller ones
                 yield State(candidate.site.point, settled=True)
 

@@ -19,6 +19,8 @@ RIGID = 1e30
 EXACT = 1e-13
 #: A shift that hides rounding in a singular Hessian, but not real negative curvature.
 SLIGHT = 1e-7
+#: It grows by this factor each round, so that the moves along flat directions die out.
+FIRMER = 30.0
 
 
 def guess_active(iterate: Iterate, newton: Newton) -> Any:
@@ -36,12 +38,12 @@ def polish(iterate: Iterate, active: Any, hessian: Hessian, newton: Newton) -> I
     site, y = iterate.site, iterate.y
     model, box = site.model, site.model.box
     best, least, last = None, iterate.error(), np.inf
-    for _ in range(ROUNDS):
+    for k in range(ROUNDS):
         held = box.index[active]
         stiffness, onto = np.zeros(model.size), np.zeros(model.size)
         stiffness[held], onto[held] = RIGID, box.limit[active] - site.v[held]
         newton.load(site, hessian.at(site, y))
-        if not (newton.attempt(stiffness, 0.0) or newton.attempt(stiffness, SLIGHT)):
+        if not (newton.attempt(stiffness, 0.0) or newton.attempt(stiffness, SLIGHT * FIRMER**k)):
             break
         dv, dy = _step(site, y, onto, stiffness > 0, newton)
         if not largest(dv) + largest(dy) < np.inf:

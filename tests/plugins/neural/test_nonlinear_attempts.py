@@ -12,7 +12,7 @@ from optplug_neural.nonlinear.attempts import Attempt
 
 def elastic_end(problem):
     """Run the elastic attempt alone, to its end."""
-    attempt = Attempt(problem, 1e-8)
+    attempt = Attempt(problem, optplug.Options())
     attempt.plan(problem.point(problem.x0), np.ones(problem.n), penalty=elastic.FIRST)
     turn, end = attempt.take_turn(np.inf), None
     while end is None:
@@ -82,3 +82,14 @@ def test_start_of_1e_30_does_not_fix_the_units():
     result = minimize(lambda x: -x[0], [1e-30] * 3, bounds=bounds, method=optplug.neural, **given)
     assert result.success
     assert_allclose(result.x, 1, rtol=1e-6)
+
+
+def test_singular_arc_ends_when_only_flat_directions_are_left():
+    """Goddard's rocket: the thrust along the arc barely matters, and could be tuned for ever."""
+    pytest.importorskip("pyomo")
+    from optplug.bench.models import MODELS
+    from optplug.pyomo import to_problem
+
+    result = optplug.solve(to_problem(MODELS["rocket"](10_000)), "neural", maxiter=40)
+    assert result.success
+    assert result.fun == pytest.approx(1.01283, abs=1e-5)  # COPS 3.0
