@@ -18,8 +18,6 @@ __all__ = ["Compressed", "Inertia", "KKTSystem"]
 
 #: Up to this order LAPACK's pivoting, which an indefinite matrix needs, costs under a millisecond.
 SMALL = 300
-#: A quasi-definite matrix needs no pivoting, so LAPACK only saves the time of finding an ordering.
-TINY = 40
 #: With this share of its entries present, a matrix has a full factor.
 CROWDED = 0.4
 #: By default, refinement ends at this residual relative to the right-hand side.
@@ -51,7 +49,8 @@ class KKTSystem:
         It may have no rows.
     convex : bool
         A promise that ``H + diag(primal)`` is positive definite. A pivot that rounding has robbed
-        of its sign is then mended, and the sparse factor's inertia is always ``(n, m, 0)``.
+        of its sign is then mended, and the sparse factor's inertia is always ``(n, m, 0)``. Such a
+        matrix needs no pivoting, so even a small one takes the compiled factor, which is quicker.
 
     Attributes
     ----------
@@ -72,14 +71,10 @@ class KKTSystem:
         self.error = 0.0
         self._check_shapes(H, J)
         order = self.n + self.m
-        self._no_ridge = np.zeros(order)
+        self._zero = np.zeros(order)
         self._factor: DenseFactor | SparseFactor
         crowded = _count(H) + 2 * _count(J) > CROWDED * order**2
-        if convex and H is not None:
-            dense = not order or (crowded and order > SMALL // 2)
-        else:
-            dense = crowded or order <= (TINY if convex else SMALL)
-        if dense:
+        if (not order or (crowded and order > SMALL // 2)) if convex else crowded or order <= SMALL:
             self._factor = DenseFactor(H, J)
         else:
             from optplug.numerics import kkt_sparse  # numba is slow to import
@@ -107,7 +102,7 @@ class KKTSystem:
         shift = np.empty(self.n + self.m)
         shift[: self.n] = primal
         np.negative(dual, out=shift[self.n :])
-        positive, negative = self._factor.factor(shift, self._no_ridge if ridge is None else ridge)
+        positive, negative = self._factor.factor(shift, self._zero if ridge is None else ridge)
         return Inertia(positive, negative, shift.size - positive - negative)
 
     def solve(self, rhs: Vector, allowed: Vector | float | None = None) -> Vector:
@@ -126,23 +121,32 @@ class KKTSystem:
             allowed = np.full(rhs.size, allowed)
         residual, self.error = self._factor.residual(rhs, x, allowed)
         if 1 < self.error < np.inf:
-            refined = x + self._correction(residual / allowed, allowed)
-            error = self._factor.residual(rhs, refined, allowed)[1]
-            if error < self.error:
-                x, self.error = refined, error
+            with np.errstate(all="ignore"):
+                return self._refined(rhs, x, residual, allowed)
         return x
 
-    def _correction(self, rest: Vector, allowed: Vector) -> Vector:
-        """Minimise the weighted residual `rest` by conjugate residuals, with the factor's help.
+    def _refined(self, rhs: Vector, x: Vector, residual: Vector, allowed: Vector) -> Vector:
+        """Try one plain round; then minimise the weighted residual by conjugate residuals.
 
-        Unlike plain refinement, this needs only one round for each direction that the factor has
-        wrong, however wrong it is.
+        Those need only one round for each direction that the factor has wrong, however wrong it is.
         """
-        factor, zero = self._factor, np.zeros(rest.size)
-        steps, images = np.empty((ROUNDS, rest.size)), np.empty((ROUNDS, rest.size))
+        factor = self._factor
+        step = factor.solve(residual)
+        best = x + step
+        error = factor.residual(rhs, best, allowed)[1]
+        if not error <= 1:
+            best = x + self._correction(residual / allowed, step, allowed)
+            error = factor.residual(rhs, best, allowed)[1]
+        if not error < self.error:
+            return x
+        self.error = error
+        return best
+
+    def _correction(self, rest: Vector, step: Vector, allowed: Vector) -> Vector:
+        factor, zero = self._factor, self._zero
+        steps, images = np.empty((2, ROUNDS, rest.size))
         correction, sizes = zero, [float(rest @ rest)]
         for k in range(ROUNDS):
-            step = factor.solve(rest * allowed)
             image = factor.residual(zero, step, allowed)[0] / allowed
             if k:
                 shares = images[:k] @ image
@@ -158,6 +162,7 @@ class KKTSystem:
             stalled = k >= PATIENCE - 1 and sizes[-1] > 0.25 * sizes[-1 - PATIENCE]
             if stalled or np.abs(rest).max() <= 1:
                 break
+            step = factor.solve(rest * allowed)
         return correction
 
     def _check_shapes(self, H: Matrix | None, J: Matrix) -> None:

@@ -1,7 +1,7 @@
 """A compiled, left-looking ``LDLᵀ`` factorisation that updates by supernodes.
 
 `columns` and `plan` come from `kkt_pattern`. `factors` are the rows and values of L, the pivots and
-their reciprocals. Results go into the caller's arrays, since returning one costs a microsecond.
+their reciprocals.
 """
 
 from __future__ import annotations
@@ -39,8 +39,8 @@ def load(order: Any, entries: Any, shift: Vector, ridge: Vector, factors: Any) -
 def factor(columns: Any, plan: Any, factors: Any, signs: Vector, work: Any, span: Any) -> Any:
     """Factor the columns in `span`; count the positive and negative pivots.
 
-    Where `signs` is not zero, it is the sign that the pivot must have. The first of `work` comes and
-    leaves as zeros. Until its turn, a pivot's reciprocal holds the size of its terms.
+    Where `signs` is not zero, it is the sign that the pivot must have. The first of `work` comes
+    and leaves as zeros. Until its turn, a pivot's reciprocal holds the size of its terms.
     """
     (Lp, ends, stop), (items, first, belows), (Li, L, pivots, D) = columns, plan, factors
     column, block = work
@@ -68,14 +68,22 @@ def factor(columns: Any, plan: Any, factors: Any, signs: Vector, work: Any, span
                     c += _FOUR
                 for i in range(below):
                     column[Li[rows + i]] -= block[i]
-            while c < end:
-                p0 = Lp[c + _ONE] - below
+            if end - c == _ONE:
+                p0 = Lp[end] - below
                 w0 = L[p0 - _ONE] * pivots[c]
                 pivot -= w0 * L[p0 - _ONE]
                 terms += abs(w0 * L[p0 - _ONE])
                 for i in range(below):
                     column[Li[rows + i]] -= w0 * L[p0 + i]
-                c += _ONE
+            elif c < end:  # two or three are left
+                p0, p1, p2 = Lp[c + _ONE] - below, Lp[c + _TWO] - below, Lp[end] - below
+                l0, l1, l2 = L[p0 - _ONE], L[p1 - _ONE], L[p2 - _ONE]
+                w0, w1 = l0 * pivots[c], l1 * pivots[c + _ONE]
+                w2 = l2 * pivots[end - _ONE] if end - c == _THREE else 0.0
+                pivot -= w0 * l0 + w1 * l1 + w2 * l2
+                terms += abs(w0 * l0) + abs(w1 * l1) + abs(w2 * l2)
+                for i in range(below):
+                    column[Li[rows + i]] -= w0 * L[p0 + i] + w1 * L[p1 + i] + w2 * L[p2 + i]
         if signs[j] != 0 and signs[j] * pivot <= NOISE * terms:
             pivot = signs[j] * max(abs(pivot), MENDED * terms)
         positive += 0 < pivot < np.inf

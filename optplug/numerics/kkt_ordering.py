@@ -108,9 +108,8 @@ def _eliminate(
 ) -> float:
     """Fill ``order[done:last]``. New elements' lists go into `links` from `base` on.
 
-    Node ``n + d`` heads the circular list (`after`, `before`) of the variables whose degree plus `tier` is d.
-    The tier is n for a late node and otherwise 0.
-    `ring` joins the variables that were merged.
+    Node ``n + d`` heads the circular list (`after`, `before`) of the variables whose degree plus
+    `tier` is d; the tier is n for a late node and otherwise 0. `ring` joins merged variables.
     """
     links, begin, end, size, is_element, degree, tier, seen = lists
     after, before, ring, table, outside, digest = scratch

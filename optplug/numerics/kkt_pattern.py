@@ -12,9 +12,11 @@ import numpy as np
 from optplug.numerics import kernel
 
 #: The most columns in a supernode. Wider ones would do too much of their work outside BLAS.
-WIDEST = 96
+WIDEST = 128
 #: A supernode with this many columns and this many products in its update leaves that to BLAS.
-WIDE, HEAVY = 12, 200_000
+WIDE, HEAVY = 12, 500_000
+#: A column joins its parent's supernode if that lengthens it by at most this share, with zeros.
+PADDING = 0.15
 
 
 @kernel(bare=True)
@@ -73,26 +75,29 @@ def supernodes(matrix: Any, tree: Any, columns: Any, work: Any) -> Any:
                 seen[j] = i
                 count[j] += 1
                 j = parent[j]
-    Lp[0] = rows = first = heavies = 0
-    head[n] = n
-    was_leaf = False
-    for j in range(n):
+    end, after_leaf = n, False
+    for j in range(n - 1, -1, -1):
         own, degree = np.int64(starts[order[j]]), np.int64(starts[order[j] + 1] - starts[order[j]])
         leaf = count[j] == degree
-        joined = leaf and was_leaf and count[j - 1] == degree
-        for k in range(degree if leaf else 0):  # leaves with the same neighbours
+        # Leaves with the same neighbours, as a dense block of J gives, form a supernode too.
+        twin = leaf and after_leaf and starts[order[j + 1] + 1] - starts[order[j + 1]] == degree
+        for k in range(degree * leaf):
             leaf &= place[neighbours[own + k]] > j
-            joined = joined and leaf and neighbours[own + k] == neighbours[starts[order[j - 1]] + k]
-        joined |= j > 0 and parent[j - 1] == j and count[j - 1] == count[j] + 1
-        if not joined or j - first == WIDEST:
-            first, rows = j, rows + count[j]
-        head[j], ends[j], Lp[j + 1], was_leaf = first, rows, np.int64(Lp[j]) + count[j], leaf
-    last = n - 1
-    for j in range(n - 1, -1, -1):
-        stop[j] = last + 1
-        if head[j] == j:
-            heavy[j] = last + 1 - j >= WIDE and (last + 1 - j) * count[last] ** 2 >= 2 * HEAVY
-            heavies, last = heavies + np.int64(heavy[j]), j - 1
+            twin = twin and neighbours[own + k] == neighbours[starts[order[j + 1]] + k]
+        child = (parent[j] == j + 1 < n) and count[j + 1] + 1 <= (1 + PADDING) * count[j]
+        if (child | (leaf & twin)) & (end - j <= WIDEST):
+            count[j] = count[j + 1] + child
+        else:
+            end = j + 1
+        stop[j], after_leaf = end, leaf
+    Lp[0] = rows = first = heavies = 0
+    for j in range(n):
+        if j == 0 or stop[j - 1] == j:
+            first, rows, width = j, rows + count[j], stop[j] - j
+            heavy[j] = big = (width >= WIDE) & (width * count[stop[j] - 1] ** 2 >= 2 * HEAVY)
+            heavies += big
+        head[j], ends[j], Lp[j + 1] = first, rows, Lp[j] + count[j]
+    head[n] = n
     return heavies
 
 
@@ -100,7 +105,7 @@ def supernodes(matrix: Any, tree: Any, columns: Any, work: Any) -> Any:
 def plan_updates(matrix: Any, tree: Any, columns: Any, Li: Any, plan: Any, work: Any) -> None:
     """Fill in L's rows, and list for each column j the supernodes that update it.
 
-    The list is ``items[j]:items[j + 1]``. Each item has a supernode's `first` column and how many of
+    The list is ``items[j]:items[j + 1]``. An item has a supernode's `first` column and how many of
     its rows lie `below` j. Each of the matrix's entries gets its slot in L, or the spare last one.
     """
     (order, starts, neighbours), (place, parent, head, heavy), (Lp, ends, stop) = (

@@ -38,7 +38,7 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
             return Stop(Status.UNBOUNDED, state=state)
     elif end.status is Status.UNBOUNDED:
         return Stop(Status.UNBOUNDED)
-    again = yield from _states(newton, cold_start(newton, cautious=True), tol, together=True)
+    again = yield from _states(newton, cold_start(newton, cautious=True), tol, cautious=True)
     return Stop(state=_state(program, min(end.best, again.best, key=lambda place: place.error)))
 
 
@@ -48,8 +48,7 @@ def _from_given_start(newton: Newton, tol: float) -> Generator[State, None, End 
     if (given := given_start(program)) is None:
         return None
     lead = given.slack - given.z
-    with np.errstate(all="ignore"):
-        exact = polish(newton, smoothed(program, given.u, lead, SHARP), lead < 0)
+    exact = polish(newton, smoothed(program, given.u.copy(), lead, SHARP), lead < 0)
     if exact is not None:
         yield _state(program, exact, settled=True)
     mu = min(max(given.residual, given.mu, WARM), 1.0)
@@ -57,9 +56,9 @@ def _from_given_start(newton: Newton, tol: float) -> Generator[State, None, End 
 
 
 def _states(
-    newton: Newton, start: Place, tol: float, together: bool = False
+    newton: Newton, start: Place, tol: float, cautious: bool = False
 ) -> Generator[State, None, End]:
-    places = follow(newton, start, tol, together)
+    places = follow(newton, start, tol, cautious)
     try:
         while True:
             yield _state(newton.program, *next(places))

@@ -14,20 +14,32 @@ REACH = 1e6
 MARGIN = 1e-11
 #: Proofs are sought once a scaled x or y has drifted this far.
 ADRIFT = 1e5
+#: After a failure, the next test waits this many steps, or until the drift has doubled.
+WAIT = 3
 #: Curvature along a ray below this share of its diagonal terms is none.
 ROUNDING = 1e-15
 
 
-def diagnose(program: Program, before: Place, here: Place) -> Status | None:
-    """Return what the drift proves, if a residual has stopped falling."""
-    n, u = program.n, here.u
-    if here.error < 0.5 * before.error or here.far < ADRIFT:
-        return None
-    du = u - before.u
-    stuck = here.primal > 0.5 * before.primal
-    if stuck and any(proves_infeasible(program, drift[n:], u[:n]) for drift in (u, du)):
-        return Status.INFEASIBLE
-    return Status.UNBOUNDED if proves_ray(program, du[:n], u[n:]) else None
+class Prover:
+    """Decides when the drift is worth testing, which costs about as much as a step."""
+
+    def __init__(self, program: Program, start: Place) -> None:
+        self.program, self.far, self.wait = program, start.far, WAIT
+
+    def consider(self, before: Place, here: Place) -> Status | None:
+        """Return what the drift proves, if a residual has stopped falling."""
+        if here.error < 0.5 * before.error or here.far < ADRIFT:
+            return None
+        self.wait -= 1
+        if self.wait and here.far < 2 * self.far:
+            return None
+        self.far, self.wait = here.far, WAIT
+        program, n, u = self.program, self.program.n, here.u
+        with np.errstate(all="ignore"):
+            du, stuck = u - before.u, here.primal > 0.5 * before.primal
+            if stuck and any(proves_infeasible(program, drift[n:], u[:n]) for drift in (u, du)):
+                return Status.INFEASIBLE
+            return Status.UNBOUNDED if proves_ray(program, du[:n], u[n:]) else None
 
 
 def proves_infeasible(program: Program, y: Vector, x: Vector) -> bool:

@@ -12,8 +12,8 @@ import numpy as np
 from optplug import Vector
 from optplug.numerics import kernel
 
-#: Sweeps that bring geometric means to 1, and then sweeps that bring the largest entries to 1.
-SWEEPS, RUIZ = 4, 2
+#: Sweeps that bring geometric means to 1. One more then brings the largest entries towards 1.
+SWEEPS = 4
 #: The weight of a limit or a cost in those means, beside 1 for an entry of A.
 ANCHOR = 0.3
 #: An entry that is this many bits below 1 matters little to its row, so its weight falls.
@@ -34,9 +34,7 @@ def log_units(A: Any, sizes: Vector, n: int, m: int) -> tuple[Vector, float]:
     matrix = A[0], A[1], entries
     for _ in range(SWEEPS):
         _average(matrix, anchors, _level(anchors, unit), unit, total, count)
-    for _ in range(RUIZ):
-        _level(anchors, unit)
-        _ruiz(matrix, unit, total)
+    _ruiz(matrix, unit, total)
     return unit, _level(anchors, unit)
 
 

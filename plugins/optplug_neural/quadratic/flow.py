@@ -6,10 +6,8 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
-import numpy as np
-
 from optplug import Status
-from optplug_neural.quadratic.certificates import diagnose
+from optplug_neural.quadratic.certificates import Prover
 from optplug_neural.quadratic.newton import Newton, Place
 from optplug_neural.quadratic.polish import Polisher
 from optplug_neural.quadratic.step import advance
@@ -21,6 +19,8 @@ PATIENCE, LAST_PATIENCE = 60, 6
 SETTLED = 1e-3
 #: An error that is still falling below this is on its way to underflow.
 EXHAUSTED = 1e-40
+#: A gap that grows this much while rows stay violated suggests that they cannot be met.
+RUNAWAY = 1e5
 
 
 class End(NamedTuple):
@@ -31,23 +31,27 @@ class End(NamedTuple):
 
 
 def follow(
-    newton: Newton, here: Place, tol: float, together: bool = False
+    newton: Newton, here: Place, tol: float, cautious: bool = False
 ) -> Generator[tuple[Place, bool], None, End]:
-    """Yield each point, and whether it is worth checking."""
-    polisher, progress = Polisher(newton, tol), _Progress(here, tol)
+    """Yield each point, and whether it is worth checking.
+
+    A `cautious` flow gives x and y one step length, and goes on however far its gap rises.
+    """
+    polisher, prover = Polisher(newton, tol), Prover(newton.program, here)
+    progress = _Progress(here, tol)
     while progress.goes_on():
-        with np.errstate(all="ignore"):
-            before, here = here, advance(newton, here, together)
-            if here.error == math.inf:
-                break
-            exact = polisher.consider(before, here)
-            status = diagnose(newton.program, before, here)
+        before, here = here, advance(newton, here, together=cautious)
+        if here.error == math.inf:
+            break
+        exact = polisher.consider(before, here)
         if exact is not None:
             yield exact, True
         yield here, here.error < SETTLED * tol
-        if status is not None:
+        if (status := prover.consider(before, here)) is not None:
             return End(status, here)
         progress.note(here)
+        if not cautious and progress.runs_away(here):
+            break
     return End(Status.STALLED, progress.best)
 
 
@@ -64,6 +68,9 @@ class _Progress:
             self.idle, self.residual = 0, min(self.residual, here.residual)
         if here.error < self.best.error:
             self.best = here
+
+    def runs_away(self, here: Place) -> bool:
+        return here.gap > RUNAWAY * max(self.best.error, 1.0) and here.primal > self.tol
 
     def goes_on(self) -> bool:
         if self.best.error < EXHAUSTED:

@@ -34,8 +34,9 @@ class Place:
         self, program: Program, u: Vector, s: Vector, z: Vector, floor: float = 1.0
     ) -> None:
         self.point = self.u, self.s, self.z = u, s, z
-        found = np.empty(u.size), np.empty(u.size), np.empty(s.size), np.empty(s.size)
-        self.rest, self.terms, self.slack, self.miss = found
+        size, count = u.size, s.size
+        found = np.empty(size), np.empty(size), np.empty(count), np.empty(count), np.empty(count)
+        self.rest, self.terms, self.slack, self.miss, self.theta = found
         self.primal, self.dual, self.worth, product, value, self.far = vectors.residuals(
             program.data, program.limits, self.point, floor, found, program.scratch
         )
@@ -47,7 +48,10 @@ class Place:
 
 
 class Direction:
-    """A step, how much of it keeps s and z positive, ``sᵀz`` there, and its solve's error."""
+    """A step ``(du, ds, dz)``, how much of it keeps s and z positive, and ``sᵀz`` there.
+
+    `du` holds dx and then −dy, and `error` is that of its linear solve.
+    """
 
     __slots__ = ("dual", "error", "parts", "primal", "product")
 
@@ -77,11 +81,14 @@ class Newton:
     def factor(
         self, here: Place, theta: Vector, rate: float = RATE, lift: float = 1.0, drag: float = 0.0
     ) -> None:
-        """Factor for limits of stiffness `theta`, with `lift` times the present ridge."""
+        """Factor for limits of stiffness `theta`, with `lift` times the present ridge.
+
+        `rate` is 1/h, and `drag` adds to it for x.
+        """
         program, (primal, dual, enough) = self.program, self.ridge
         shares = rate + drag, rate, lift * primal, lift * dual, lift * enough
         point, work = (here.u, here.terms, theta), (self.added, self.lift, program.scratch)
-        vectors.diagonal(program.A[:3], program.index, program.curvature, point, shares, work)
+        vectors.diagonal(program.rows, point, shares, work)
         self.system.factor(*self.diagonals)
         self.stiffness = program.index, program.sign, program.outward, theta, self.added
 

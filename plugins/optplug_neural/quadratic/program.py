@@ -25,7 +25,7 @@ class Program:
     contradicted : bool
         Whether a row that no movable variable enters is violated.
     outward : array
-        For a variable with one bound, the direction away from it; otherwise 0.
+        For a variable or row with one limit, the direction away from it; otherwise 0.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -35,6 +35,7 @@ class Program:
         self._scale()
         self._list_limits()
         self.data = (*self.P[:3], *self.A[:3], self.q, self.lower)
+        self.rows = (*self.A[:3], self.index, self.curvature)
         self._units = (*self.P[:3], self.q, self.lower, self.upper, self.unit, self.fixed)
 
     def _remove_fixed(self, objective: Quadratic) -> None:

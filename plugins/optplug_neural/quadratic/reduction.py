@@ -77,6 +77,6 @@ def limits(lower: Vector, upper: Vector, n: int, found: Any, outward: Vector) ->
         for side, limit in ((1.0, lower[i]), (-1.0, upper[i])):
             if lower[i] < upper[i] and abs(limit) < np.inf:
                 index[count], sign[count], bound[count] = i, side, limit
-                outward[i] += side * (i < n)
+                outward[i] += side
                 count += 1
     return count

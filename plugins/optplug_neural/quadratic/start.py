@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from optplug import Vector
+from optplug.numerics import kernel
 from optplug_neural.quadratic.newton import RIDGES, Newton, Place
 from optplug_neural.quadratic.program import Program
 
 #: A scaled limit further than this from the origin is likely a stand-in for none; it pulls less.
-FAR = 1e2
-#: 1/h for the first solve, and the least smoothing after it.
-FIRST_RATE, LEAST_MU = 1e-8, 1e-2
+FAR = 30.0
+#: 1/h for the first solve.
+FIRST_RATE = 1e-8
+#: The first smoothing is this share of Mehrotra's, whose start is further inside than most programs
+#: need, but at least `LEAST_MU`.
+BOLD, LEAST_MU = 0.1, 1e-3
 #: A second try starts this much smoother, and so further inside the limits.
-CAUTION = 1e3
+CAUTION = 1e4
 
 
 def cold_start(newton: Newton, cautious: bool = False) -> Place:
@@ -23,16 +28,12 @@ def cold_start(newton: Newton, cautious: bool = False) -> Place:
     program, newton.ridge = newton.program, RIDGES[0]
     none = np.zeros(program.index.size)
     origin = Place(program, np.zeros(program.n + program.m), none, none)
-    near = origin.slack <= FAR
-    newton.factor(origin, np.maximum(origin.slack / FAR, 1.0) ** -2, FIRST_RATE)
-    u = newton.solve(origin, origin.slack * ~near, math.inf).parts[0]
+    far, softness = origin.slack > FAR, FAR / np.maximum(origin.slack, FAR)
+    newton.factor(origin, softness * softness, FIRST_RATE)
+    u, slack, _ = newton.solve(origin, origin.slack * far, math.inf).parts
     u[program.n :] *= -1
-    slack = Place(program, u, none, none).slack
-    mu, pulled = 1.0, slack[near]
-    if pulled.size:  # Mehrotra's shifts, for slacks `pulled` and multipliers `-pulled`
-        s, z = pulled + max(-1.5 * pulled.min(), 0.0), max(1.5 * pulled.max(), 0.0) - pulled
-        mu = max(float(s @ z) / s.size, LEAST_MU)
-    return smoothed(program, u, np.where(near, slack, np.abs(slack)), mu * CAUTION**cautious)
+    mu = max(BOLD * _shifted_product(slack, far), LEAST_MU)
+    return smoothed(program, u, slack, mu * CAUTION**cautious)
 
 
 def given_start(program: Program) -> Place | None:
@@ -52,6 +53,30 @@ def given_start(program: Program) -> Place | None:
 
 def smoothed(program: Program, u: Vector, lead: Vector, mu: float) -> Place:
     """Return the place with ``s − z = lead`` and ``sz = mu``: the smoothed activation."""
-    larger = 0.5 * (np.abs(lead) + np.sqrt(lead * lead + 4 * mu))
-    s = np.where(lead > 0, larger, mu / larger)
-    return Place(program, u.copy(), s, mu / s)
+    s, z = np.empty(lead.size), np.empty(lead.size)
+    _activate(lead, mu, s, z)
+    return Place(program, u, s, z)
+
+
+@kernel(bare=True)
+def _activate(lead: Vector, mu: float, s: Vector, z: Vector) -> None:
+    for k in range(lead.size):
+        larger = 0.5 * (abs(lead[k]) + math.sqrt(lead[k] * lead[k] + 4 * mu))
+        s[k] = larger if lead[k] > 0 else mu / larger
+        z[k] = mu / s[k]
+
+
+@kernel(bare=True)
+def _shifted_product(slack: Vector, far: Any) -> float:
+    """Return the mean of sz over the near limits after Mehrotra's shifts of ``s = −z = slack``.
+
+    A far limit is taken as met: its slack is made positive.
+    """
+    low = high = total = squares = count = 0.0
+    for k in range(slack.size):
+        if far[k]:
+            slack[k] = abs(slack[k])
+        else:
+            low, high = max(low, -1.5 * slack[k]), max(high, 1.5 * slack[k])
+            total, squares, count = total + slack[k], squares + slack[k] * slack[k], count + 1
+    return low * high + ((high - low) * total - squares) / count if count else 1 / BOLD

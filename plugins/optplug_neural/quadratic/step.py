@@ -18,10 +18,13 @@ HOLD = 1e-4
 #: Limits are relaxed, and one-sided variables drawn in, by this times μ. That keeps z and x below
 #: about its reciprocal where the feasible set has no interior or the optimal set has no end.
 DAMPING = 1e-5
-#: A step shorter than this gets one centring correction; a second costs more than it saves.
-LONG = 0.8
-DRAG, TRUST = 1e-5, 10.0
-CORRECTIONS, STRETCH, EXTRA = 1, 1.3, 0.2
+#: A step shorter than this gets one centring correction; a second costs more than it saves. The
+#: correction aims at `STRETCH` times the step plus `EXTRA`.
+LONG, STRETCH, EXTRA = 0.8, 1.3, 0.2
+#: 1/h for x is this times μ, so that errors cannot throw x far along a flat direction.
+DRAG = 1e-5
+#: The predictor's second-order term is scaled down if less than this share of it can be taken.
+TRUSTED = 0.1
 #: A step goes this share of the way to the boundary, rising to the second as the error falls.
 SHARE, LAST_SHARE = 0.995, 0.9999
 
@@ -42,34 +45,23 @@ def advance(newton: Newton, here: Place, together: bool) -> Place:
 def _direction(newton: Newton, here: Place) -> Direction:
     """Predict with μ = 0, choose μ by how far that gets, and correct."""
     s, z, allowed = here.s, here.z, _allowed(here, newton.n)
-    newton.factor(here, z / s, drag=DRAG * min(here.mu, 1.0))
+    newton.factor(here, here.theta, drag=DRAG * min(here.mu, 1.0))
     aim = -s
     step = newton.solve(here, aim, math.inf if s.size and newton.clean else allowed)
     if not here.mu > 0:
         return step
     mu = here.mu * min(step.product / (here.mu * s.size), 1.0) ** 3
     mu = max(mu, min(0.5 * here.mu, HOLD * here.worth / s.size))
-    vectors.correct(
-        s,
-        z,
-        step.parts[1],
-        step.parts[2],
-        mu,
-        min(1.0, TRUST * step.primal, TRUST * step.dual),
-        aim,
-    )
+    trust = min(TRUSTED, step.primal, step.dual) / TRUSTED
+    vectors.correct(s, z, step.parts, mu, trust, aim)
     step = newton.solve(here, aim, allowed, DAMPING * mu)
     newton.clean = step.error < CLEAN
-    for _ in range(CORRECTIONS):
-        if min(step.primal, step.dual) > LONG or step.error > POOR:
-            break
-        longer = min(1.0, STRETCH * step.primal + EXTRA), min(1.0, STRETCH * step.dual + EXTRA)
-        vectors.centre(s, z, step.parts[1], step.parts[2], longer, mu, aim)
-        trial = newton.solve(here, aim, math.inf if newton.clean else allowed, DAMPING * mu)
-        if not (trial.reach > 1.01 * step.reach and trial.error <= POOR):
-            break
-        step = trial
-    return step
+    if min(step.primal, step.dual) > LONG or step.error > POOR:
+        return step
+    longer = min(1.0, STRETCH * step.primal + EXTRA), min(1.0, STRETCH * step.dual + EXTRA)
+    vectors.centre(s, z, step.parts, longer, mu, aim)
+    trial = newton.solve(here, aim, math.inf if newton.clean else allowed, DAMPING * mu)
+    return trial if trial.reach > 1.01 * step.reach and trial.error <= POOR else step
 
 
 def _with_best_ridge(newton: Newton, here: Place, step: Direction) -> Direction:
@@ -90,5 +82,6 @@ def _allowed(here: Place, n: int) -> Vector:
     """Return the error that a linear solve may leave in each equation."""
     least = max(LAG * min(here.error, 1.0), LEAST)
     allowed = here.terms * (FORCING * max(here.primal, least))
-    allowed[:n] *= max(here.dual, least) / max(here.primal, least)
+    if here.primal > least or here.dual > least:
+        allowed[:n] *= max(here.dual, least) / max(here.primal, least)
     return allowed

@@ -20,13 +20,13 @@ def residuals(data: Any, limits: Any, point: Any, floor: float, found: Any, v: V
     """Set the inequalities' y from z, and measure how far the point is from an equilibrium.
 
     Fill `found` with ``Aᵀy + z − Px − q`` followed by ``b − Ax``; `floor` plus the size of each
-    one's terms; each limit's true slack; and by how much s misses that. Return the largest relative
-    primal and dual residuals, what they are all worth in the objective, ``sᵀz``, the objective and
-    the largest entry of u. An infinite s switches a limit off.
+    one's terms; each limit's true slack; by how much s misses that; and θ. Return the largest
+    relative primal and dual residuals, what they are all worth in the objective, ``sᵀz``, the
+    objective and the largest entry of u. An infinite s switches a limit off.
     """
     Pp, Pi, Px, Ap, Ai, Ax, q, b = data
     index, sign, bound = limits
-    (u, s, z), (rest, terms, slack, miss) = point, found
+    (u, s, z), (rest, terms, slack, miss, theta) = point, found
     n = q.size
     primal = dual = worth = product = value = far = 0.0
     for j in range(n):
@@ -61,7 +61,7 @@ def residuals(data: Any, limits: Any, point: Any, floor: float, found: Any, v: V
         if s[k] < np.inf:
             off = s[k] - true
             worth, product = worth + abs(z[k] * off), product + s[k] * z[k]
-        miss[k] = off
+        miss[k], theta[k] = off, z[k] / s[k]
         if abs(off) > primal * size:
             primal = abs(off) / size
     for j in range(u.size):
@@ -75,13 +75,13 @@ def residuals(data: Any, limits: Any, point: Any, floor: float, found: Any, v: V
 
 
 @kernel(bare=True)
-def diagonal(A: Any, index: Any, curvature: Vector, point: Any, shares: Any, work: Any) -> None:
+def diagonal(rows: Any, point: Any, shares: Any, work: Any) -> None:
     """Find what the limits and the time step add to the KKT matrix's diagonal, and a ridge.
 
-    `rate` is 1/h. It and the ridges are relative to each equation's terms over its own unknown.
-    A row's ridge need not exceed the share `enough` of what its variables add to its pivot.
+    `drag` and `rate` are 1/h for x and for y. They and the ridges are relative to each equation's
+    terms over its own unknown. A row's ridge need not exceed the share `enough` of what its variables add to its pivot.
     """
-    (Ap, Ai, Ax), (u, terms, theta) = A, point
+    (Ap, Ai, Ax, index, curvature), (u, terms, theta) = rows, point
     (drag, rate, primal, dual, enough), (added, ridge, give) = shares, work
     n = curvature.size
     for j in range(u.size):
@@ -106,7 +106,7 @@ def eliminate(equations: Any, n: int, aim: Vector, relax: float, rhs: Vector) ->
     """Put ``dz = θ(aim − ds)`` and ``ds = sign·dv − miss + relax`` into Newton's equations."""
     index, sign, outward, theta, added, rest, miss = equations
     for j in range(rhs.size):
-        rhs[j] = rest[j] - relax * outward[j]
+        rhs[j] = rest[j] - (relax * outward[j] if j < n else 0.0)
     for k in range(aim.size):
         i = index[k]
         force = sign[k] * theta[k] * (aim[k] + (miss[k] - relax))
@@ -118,14 +118,15 @@ def recover(
     equations: Any, n: int, aim: Vector, relax: float, rhs: Vector, point: Any, step: Any
 ) -> Any:
     """Find ds and dz from the solution; return how far s and z can go, and ``sᵀz`` there."""
-    index, sign, _, theta, added, _, miss = equations
+    index, sign, outward, theta, added, _, miss = equations
     (s, z), (du, ds, dz) = point, step
     primal = dual = 0.5
     neither = by_s = by_z = both = 0.0
     for k in range(aim.size):
         i = index[k]
         a = sign[k] * (du[i] if i < n else rhs[i] + added[i] * du[i]) - (miss[k] - relax)
-        b = theta[k] * (aim[k] - a)
+        # A huge θ magnifies the rounding in `a`, and a row with one limit has its dz in dy.
+        b = -sign[k] * du[i] if i >= n and outward[i] else theta[k] * (aim[k] - a)
         ds[k], dz[k] = a, b
         neither, both = neither + s[k] * z[k], both + a * b
         by_s, by_z = by_s + a * z[k], by_z + s[k] * b
@@ -138,20 +139,17 @@ def recover(
 
 
 @kernel(bare=True)
-def correct(
-    s: Vector, z: Vector, ds: Vector, dz: Vector, mu: float, weight: float, aim: Vector
-) -> None:
+def correct(s: Vector, z: Vector, step: Any, mu: float, trust: float, aim: Vector) -> None:
     """Mehrotra's corrector: aim at products of `mu`, allowing for the predictor's second order."""
+    _, ds, dz = step
     for k in range(s.size):
-        aim[k] = (mu - weight * ds[k] * dz[k]) / z[k] - s[k]
+        aim[k] = (mu - trust * ds[k] * dz[k]) / z[k] - s[k]
 
 
 @kernel(bare=True)
-def centre(
-    s: Vector, z: Vector, ds: Vector, dz: Vector, lengths: Any, mu: float, aim: Vector
-) -> None:
+def centre(s: Vector, z: Vector, step: Any, lengths: Any, mu: float, aim: Vector) -> None:
     """Gondzio's corrector: pull the products after a longer step to within tenfold of `mu`."""
-    primal, dual = lengths
+    (_, ds, dz), (primal, dual) = step, lengths
     for k in range(s.size):
         product = (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])
         aim[k] += max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu) / z[k]
@@ -165,18 +163,6 @@ def arrive(start: Any, step: Any, n: int, primal: float, dual: float) -> None:
         du[j] = u[j] + (primal if j < n else -dual) * du[j]
     for k in range(s.size):
         ds[k], dz[k] = s[k] + primal * ds[k], z[k] + dual * dz[k]
-
-
-@kernel(bare=True)
-def guess(s: Vector, z: Vector, s_before: Vector, z_before: Vector, active: Any) -> int:
-    """Mark the limits whose z will pass s in three more such steps; count the changed marks."""
-    changes = 0
-    for k in range(s.size):
-        growth = (z[k] * s_before[k]) / (s[k] * z_before[k])
-        now = z[k] * growth * growth * growth > s[k]
-        changes += now != active[k]
-        active[k] = now
-    return changes
 
 
 @kernel(bare=True)
