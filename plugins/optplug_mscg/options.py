@@ -26,8 +26,8 @@ class Options(optplug.Options):
     )
     memory: int | None = option(
         None,
-        "Pairs in the preconditioner; 0 is the paper's method. By default from 100 for small "
-        "problems to 10 for large ones, and 0 with a classical β.",
+        "Pairs in the preconditioner; 0 is the paper's method. By default 100 or more up to "
+        "n = 1,000, falling to 10, and 0 with a classical β.",
         low=0,
     )
     rho: float = option(0.7, "The weight ρ of function values in z; 0 is Fatemi's method.", low=0)
@@ -40,4 +40,4 @@ class Options(optplug.Options):
         if self.variant == "paper" or self.beta not in ("mscg", "zero"):
             return 0
         # Small problems can afford more memory than they have dimensions, and profit from it.
-        return min(100, max(10, 100_000 // n))
+        return min(max(100, 10 * n), max(10, 100_000 // n))

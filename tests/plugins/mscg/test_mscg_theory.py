@@ -150,3 +150,19 @@ def test_without_memory_a_run_holds_at_most_twelve_vectors():
         assert tracemalloc.get_traced_memory()[1] <= 12 * x0.nbytes
     finally:
         tracemalloc.stop()
+
+
+def test_spells_of_plain_conjugate_gradients_shorten_a_crawl_along_a_wall(monkeypatch):
+    def both(x):
+        outside = max(x @ x - 100, 0)
+        return x[0] + 3 * x[1] + 1e6 * outside**2, np.array([1, 3]) + 4e6 * outside * x
+
+    def costs():
+        starts = ([10 * np.cos(t), 10 * np.sin(t)] for t in np.linspace(0, 2, 5))
+        results = [optplug.minimize(both, x0, jac=True, method="mscg") for x0 in starts]
+        assert_allclose([result.fun for result in results], -10 * np.sqrt(10), rtol=1e-7)
+        return sum(result.nfev for result in results)
+
+    with_spells = costs()
+    monkeypatch.setattr("optplug_mscg.spells.PATIENCE", 10**9)
+    assert with_spells < 0.8 * costs()

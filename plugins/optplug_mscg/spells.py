@@ -1,0 +1,46 @@
+"""When a long run tries a spell of the paper's method.
+
+Quasi-Newton steps can crawl along a steep wall, or never settle on the floor of a curved valley.
+Plain conjugate gradients, with their exact searches, leave the one and find the other.
+"""
+
+from __future__ import annotations
+
+import math
+
+from optplug import Point, Problem
+from optplug_mscg.euclidean import Euclidean
+from optplug_mscg.quasi_newton import QuasiNewton
+
+#: The first spell comes after this many iterations, and ten more for each variable.
+PATIENCE = 100
+#: Iterations over which a metric's rate of decrease is measured.
+WINDOW = 10
+
+
+class Spells:
+    """Chooses the metric. A spell lasts while it lowers f faster than the usual metric did."""
+
+    def __init__(self, problem: Problem, usual: Euclidean | QuasiNewton, rho: float) -> None:
+        self.problem, self.rho = problem, rho
+        self.usual = self.metric = usual
+        #: The iteration at which to call `review`.
+        self.due = PATIENCE + 10 * problem.n if isinstance(usual, QuasiNewton) else -1
+        self._value, self._to_beat = math.nan, math.nan
+
+    def review(self, iteration: int, point: Point) -> bool:
+        """Open or close a window of measurement; return whether the metric has changed."""
+        fall, self._value, self.due = self._value - point.f, point.f, iteration + WINDOW
+        if math.isnan(fall):
+            return False
+        if self.metric is self.usual:
+            self.metric, self._to_beat = Euclidean(self.problem, self.rho), fall
+            return True
+        return not fall > self._to_beat and self.end(iteration)
+
+    def end(self, iteration: int) -> bool:
+        """Go back to the usual metric, which has kept its memory; return False if it is in use."""
+        if self.metric is self.usual:
+            return False
+        self.metric, self._value, self.due = self.usual, math.nan, iteration + iteration // 2
+        return True
