@@ -11,8 +11,6 @@ from typing import Any
 
 from optplug import Method, Problem, Transform, hookimpl
 
-__all__: list[str] = []
-
 
 def _has_scaling(problem: Problem, method: Method) -> bool:
     return problem.scaling is not None

@@ -19,8 +19,12 @@ from optplug import (
     Stop,
     Vector,
 )
+from optplug_constraints.correction import excess
 from optplug_constraints.link import Link, Proceed, Run, knows_lagrangian, relay
 from optplug_constraints.matrices import congruent, principal, rescale, scatter
+
+#: The relative error of a short sum of products.
+_ROUNDING = 4 * float(np.finfo(np.float64).eps)
 
 
 def remove_fixed(problem: Problem, method: Method, options: Any, proceed: Proceed) -> Run:
@@ -30,8 +34,8 @@ def remove_fixed(problem: Problem, method: Method, options: Any, proceed: Procee
         return (yield from Substitution(problem, free).run(proceed))
     point = problem.evaluate(problem.x0)
     yield State(point, np.zeros(problem.m) if problem.m else None, settled=True)
-    excess = np.maximum(problem.row_lower - point.rows, point.rows - problem.row_upper)
-    if problem.m and (excess > options.tol * (abs(point.jacobian) @ np.abs(point.x))).any():
+    allowed = options.tol * (abs(point.jacobian) @ np.abs(point.x))
+    if (np.abs(excess(problem, point)) > allowed).any():
         return Stop(Status.INFEASIBLE, "Every variable is fixed.")
     return None
 
@@ -205,7 +209,3 @@ class Substitution:
             rows.names,
             rows.opaque,
         )
-
-
-#: The relative error of a short sum of products.
-_ROUNDING = 4 * float(np.finfo(np.float64).eps)

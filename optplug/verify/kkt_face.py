@@ -35,6 +35,8 @@ class Model(NamedTuple):
 class Face:
     """Holds the rows `held` and all but the variables `free`, which have the units `scale`."""
 
+    dense = False
+
     def __init__(self, place: Place, held: Index, free: Index, scale: Vector) -> None:
         self.place, self.held, self.free, self.scale = place, held, free, scale * free
         self.J, self.norms = place.J.normalised(held, self.scale)
@@ -69,6 +71,8 @@ class Face:
 
 class DenseFace(Face):
     """All directions, from a singular value decomposition."""
+
+    dense = True
 
     def __init__(self, place: Place, held: Index, free: Index, scale: Vector) -> None:
         super().__init__(place, held, free, scale)

@@ -60,6 +60,8 @@ class Search:
         """Look along Newton's step if it is longer than `limit`, and where nothing curves up."""
         face, inward = self._firm_face(), self._inward()
         for k in range(FACES):
+            if not face.dense and face.held.sum() == face.free.sum():
+                break  # as many equations as unknowns; a factorisation would only confirm that
             model = face.model(self.curvature, self.balance.residual, inward)
             if not model.values.size:
                 break
@@ -67,7 +69,7 @@ class Search:
                 return Lower(lower, True)
             if not k and (lower := self._glance(face, model)):
                 return Lower(lower, False)
-            for direction in self._doubtful(model, inward, variation.overall):
+            for direction in self._doubtful(face, model, inward, variation):
                 if lower := self._walk(face, direction) or self._walk(face, -direction):
                     return Lower(lower, False)
             if model.values[0] > -DOUBTFUL:
@@ -127,19 +129,23 @@ class Search:
         """
         t, worth = 1 / max(self._length(step), 1.0), self.negligible + 10 * self.place.tol * made
         slope = -float(self.balance.residual @ step)
-        if not (t * self._length(step) > limit or t * slope > 2 * worth):
-            return None
-        face, step = self._admitted(face, step)
-        while (long := t * self._length(step) > limit) or t * slope > 2 * worth:
+
+        def is_promising() -> bool:
+            long = t * self._length(step) > limit
+            return t * slope > (self.negligible if long else 2 * worth)
+
+        if is_promising():
+            face, step = self._admitted(face, step)
+        while is_promising():
             trial, fall = self._try(face, t * step)
-            if self._is_real(fall, self.negligible if long else worth):
+            if self._is_real(fall, self.negligible if t * self._length(step) > limit else worth):
                 return trial
             t /= 8
         return None
 
     def _glance(self, face: Face, model: Model) -> Point | None:
         """Look both ways along an arbitrary direction, which shows a gradient that is wrong."""
-        if self.curvature.constant:
+        if self.curvature.constant or (self.curvature.H is not None and not face.dense):
             return None
         direction = (scramble(len(model.modes)) / self._lengths(model.modes)) @ model.modes
         for sign in (1, -1):
@@ -149,14 +155,20 @@ class Search:
                 return trial
         return None
 
-    def _doubtful(self, model: Model, inward: Vector, variation: float) -> Iterator[Vector]:
+    def _doubtful(
+        self, face: Face, model: Model, inward: Vector, variation: Variation
+    ) -> Iterator[Vector]:
         """Yield the softest directions, then a blend of them: ``xyz`` is level along each axis."""
         rises = model.values / self._lengths(model.modes) ** 2
-        unresolved = rises < max(SLIGHT * variation, CLEAR * self.negligible / FIRST**2)
+        if face.dense:
+            least = max(SLIGHT * variation.overall, CLEAR * self.negligible / FIRST**2)
+            soft = (rises < least) | (model.values < DOUBTFUL)
+        else:  # the smooth modes of any fine mesh are soft beside its terms
+            share = SLIGHT / np.sqrt(self.problem.n)
+            soft = rises < max(share * variation.made, CLEAR * self.negligible)
         order = np.r_[0, 1 + np.argsort(rises[1:])]  # the next face depends on the first
-        soft = model.modes[order[((model.values < DOUBTFUL) | unresolved)[order]]]
-        yield from soft[:EXPLORED]
-        flat = model.modes[np.abs(model.values) < DOUBTFUL]
+        yield from model.modes[order[soft[order]]][: EXPLORED if face.dense else 1]
+        flat = model.modes[soft & (np.abs(model.values) < DOUBTFUL)]
         if len(flat) > 1:
             yield (flat @ (inward / self.scale)) @ flat
 
@@ -165,7 +177,7 @@ class Search:
 
         A sparse face would need a factorisation for that, so there the bounds just cut moves off.
         """
-        for _ in range(FACES if isinstance(face, DenseFace) else 0):
+        for _ in range(FACES if face.dense else 0):
             if not self._length(move) > 0 or (narrower := self._narrowed(face, move)) is face:
                 break
             face, whole, move = narrower, self._length(move), narrower.tangent(move)
@@ -191,7 +203,7 @@ class Search:
                 return self._further(face, move, trial, fall)
             # A sparse face's directions hold some of the stiff ones, which rise first.
             rises = -fall > slight + CLEAR * self.negligible
-            if rises and (isinstance(face, DenseFace) or self._length(move) > 1):
+            if rises and (face.dense or self._length(move) > 1):
                 break
             move, before = GROWTH * move, trial
         return None
@@ -228,7 +240,7 @@ class Search:
         broken = ~(loss <= rounding + np.where(face.held, place.allowed, 0.0))
         if broken.any():
             held = face.held | (broken & (self.balance.may_rise | self.balance.may_fall))
-            if isinstance(face, DenseFace) and (held != face.held).any():
+            if face.dense and (held != face.held).any():
                 return self._try(DenseFace(place, held, face.free, self.scale), move)
             return None, 0.0
         fall = point.f - trial.f

@@ -95,6 +95,13 @@ def test_dates_in_conflict_by_a_hundredth_of_a_second_are_not_feasible():
     assert not check(Problem(Quadratic(None, [0]), [1.7e9 + 5], linear=rows), [1.7e9]).solved
 
 
+def test_a_solve_from_a_rounded_zero_passes_at_another():
+    rows = LinearRows([[-1, 1], [1, 1]], 0)
+    problem = Problem(Quadratic(None, [0, 1]), [1e-18, -7e-20], linear=rows)
+    assert check(problem, [9e-18, -5e-18], [0.5, 0.5]).solved
+    assert not check(problem, [0, 1e-4], [0.5, 0.5]).solved
+
+
 def test_a_point_that_only_a_wrong_gradient_approves_does_not_pass():
     f = Objective(lambda x: x @ x, lambda x: x * [2, 1])
     verdict = check(Problem(f, [5, 5], linear=LinearRows([[1, 1]], 3, 3)), [1, 2])
