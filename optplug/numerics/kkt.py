@@ -37,9 +37,9 @@ class Inertia(NamedTuple):
 class KKTSystem:
     """Factors and solves ``[[H + diag(primal), Jᵀ], [J, −diag(dual)]]`` as its values change.
 
-    A small or crowded matrix goes to LAPACK, which pivots. Any other is ordered once and factored
-    as ``LDLᵀ`` without pivoting, which needs ``dual > 0``. Dense rows and columns are ordered
-    last, so they cause no fill.
+    A small or crowded matrix goes to LAPACK, which pivots. Any other is ordered once, by minimum
+    degree, and factored as ``LDLᵀ`` without pivoting, which needs ``dual > 0``. Dense rows and
+    columns are ordered last, so they cause no fill.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ class KKTSystem:
         self._zero = np.zeros(order)
         self._factor: DenseFactor | SparseFactor
         crowded = _count(H) + 2 * _count(J) > CROWDED * order**2
-        if (not order or (crowded and order > SMALL // 2)) if convex else crowded or order <= SMALL:
+        if (crowded and order > SMALL // 2) or order <= (0 if convex else SMALL):
             self._factor = DenseFactor(H, J)
         else:
             from optplug.numerics import kkt_sparse  # numba is slow to import

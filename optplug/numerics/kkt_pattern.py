@@ -55,13 +55,10 @@ def supernodes(matrix: Any, tree: Any, columns: Any, work: Any) -> Any:
 
     Fill `tree` with each node's place, and each column's parent, its supernode's first column and
     whether that one is heavy. Fill `columns` with where each column starts among L's values, where
-    its rows end among L's rows, and where its supernode stops. Return how many are heavy.
+    its rows end among L's rows, and where its supernode stops. Return L's size.
     """
-    (order, starts, neighbours), (place, parent, head, heavy), (Lp, ends, stop) = (
-        matrix,
-        tree,
-        columns,
-    )
+    order, starts, neighbours = matrix
+    (place, parent, head, heavy), (Lp, ends, stop) = tree, columns
     n = order.size
     count, seen = work
     for j in range(n):
@@ -90,15 +87,15 @@ def supernodes(matrix: Any, tree: Any, columns: Any, work: Any) -> Any:
         else:
             end = j + 1
         stop[j], after_leaf = end, leaf
-    Lp[0] = rows = first = heavies = 0
+    Lp[0] = rows = first = total = 0
     for j in range(n):
         if j == 0 or stop[j - 1] == j:
             first, rows, width = j, rows + count[j], stop[j] - j
-            heavy[j] = big = (width >= WIDE) & (width * count[stop[j] - 1] ** 2 >= 2 * HEAVY)
-            heavies += big
-        head[j], ends[j], Lp[j + 1] = first, rows, Lp[j] + count[j]
+            heavy[j] = (width >= WIDE) & (width * count[stop[j] - 1] ** 2 >= 2 * HEAVY)
+        total += count[j]
+        head[j], ends[j], Lp[j + 1] = first, rows, total
     head[n] = n
-    return heavies
+    return total
 
 
 @kernel(bare=True)
@@ -108,11 +105,8 @@ def plan_updates(matrix: Any, tree: Any, columns: Any, Li: Any, plan: Any, work:
     The list is ``items[j]:items[j + 1]``. An item has a supernode's `first` column and how many of
     its rows lie `below` j. Each of the matrix's entries gets its slot in L, or the spare last one.
     """
-    (order, starts, neighbours), (place, parent, head, heavy), (Lp, ends, stop) = (
-        matrix,
-        tree,
-        columns,
-    )
+    order, starts, neighbours = matrix
+    (place, parent, head, heavy), (Lp, ends, stop) = tree, columns
     items, first, below, slots = plan
     n = order.size
     left, seen = work

@@ -10,7 +10,7 @@ from optplug.numerics.kkt_compressed import Compressed, compressed, widened
 from optplug.numerics.kkt_ordering import minimum_degree
 
 #: Unsigned indices spare the compiled loops a test for negative ones.
-_INDEX = np.uint32
+_INDEX, _MOST = np.uint32, 2**32 - 2
 _ZERO = np.zeros(1)
 
 
@@ -46,15 +46,18 @@ class SparseFactor:
         matrix, tree = (self.order, *self.graph), (place, parent, head, heavy)
         work = np.empty(size, np.int64), np.empty(size, np.int64)
         self.columns = Lp, ends, stop
-        heavies = kkt_pattern.supernodes(matrix, tree, self.columns, work)
-        self.heavy = (
-            [(j, int(stop[j])) for j in heavy[:size].nonzero()[0].tolist()] if heavies else []
-        )
+        total = kkt_pattern.supernodes(matrix, tree, self.columns, work)
+        if total > _MOST:
+            raise MemoryError(
+                f"the sparse factor would hold {total:.1e} numbers, and the limit is {_MOST:.1e}; "
+                "make the problem smaller or sparser"
+            )
+        self.heavy = [(j, int(stop[j])) for j in heavy[:size].nonzero()[0].tolist()]
         Li, first, below = np.empty((3, int(ends[size - 1]) + 1), _INDEX)
         self.plan, self.slots = (items, first, below), np.empty(self.graph[1].size, _INDEX)
         kkt_pattern.plan_updates(matrix, tree, self.columns, Li, (*self.plan, self.slots), work)
-        self.entries = int(Lp[size]) + size
-        self.factors = Li, np.empty(int(Lp[size]) + 1), np.empty(size), np.empty(size)
+        self.entries: int = total + size
+        self.factors = Li, np.empty(total + 1), np.empty(size), np.empty(size)
         self.work = np.zeros(size), np.empty(size)
 
     def _fill(self, h: Vector, j: Vector) -> None:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from optplug import Options, Problem, State, Status, Stop
-from optplug_neural.quadratic.elastic import least_violation
+from optplug_neural.quadratic.auxiliary import has_ray, least_violation
 from optplug_neural.quadratic.flow import End, follow
 from optplug_neural.quadratic.newton import Newton, Place
-from optplug_neural.quadratic.polish import polish
+from optplug_neural.quadratic.polish import Mask, polish
 from optplug_neural.quadratic.program import Program
-from optplug_neural.quadratic.start import cold_start, given_start, smoothed
+from optplug_neural.quadratic.start import cold_start, given_start, origin, smoothed
 
 #: The smoothing at a warm start: next to none for the polish, and at least this for the flow.
 SHARP, WARM = 1e-16, 1e-6
@@ -27,17 +27,13 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
     if program.contradicted:
         return Stop(Status.INFEASIBLE)
     newton, tol = Newton(program), options.tol
+    if not program.index.size:  # equalities alone need no smoothing
+        yield from _polished(newton, origin(program), np.empty(0, bool))
     end = yield from _from_given_start(newton, tol)
     if end is None or end.status is Status.STALLED:
         end = yield from _states(newton, cold_start(newton), tol)
-    if program.m and (end.status is not Status.STALLED or end.best.primal > FEASIBLE):
-        state, feasible = yield from least_violation(program)
-        if feasible is False or (end.status is Status.INFEASIBLE and not feasible):
-            return Stop(Status.INFEASIBLE, state=state or _state(program, end.best))
-        if feasible and end.status is Status.UNBOUNDED:
-            return Stop(Status.UNBOUNDED, state=state)
-    elif end.status is Status.UNBOUNDED:
-        return Stop(Status.UNBOUNDED)
+    if stop := (yield from _without_solution(program, end, tol)):
+        return stop
     again = yield from _states(newton, cold_start(newton, cautious=True), tol, cautious=True)
     return Stop(state=_state(program, min(end.best, again.best, key=lambda place: place.error)))
 
@@ -48,11 +44,30 @@ def _from_given_start(newton: Newton, tol: float) -> Generator[State, None, End 
     if (given := given_start(program)) is None:
         return None
     lead = given.slack - given.z
-    exact = polish(newton, smoothed(program, given.u.copy(), lead, SHARP), lead < 0)
-    if exact is not None:
-        yield _state(program, exact, settled=True)
+    yield from _polished(newton, smoothed(program, given.u, lead, SHARP), lead < 0)
     mu = min(max(given.residual, given.mu, WARM), 1.0)
     return (yield from _states(newton, smoothed(program, given.u, lead, mu), tol))
+
+
+def _without_solution(
+    program: Program, end: End, tol: float
+) -> Generator[State, None, Stop | None]:
+    """Return why the program has no solution, if that can be shown."""
+    state: State | None = None
+    feasible: bool | None = True
+    if program.m and (end.status is not Status.STALLED or end.best.primal > FEASIBLE):
+        state, feasible = yield from least_violation(program)
+    state = state or _state(program, end.best)
+    if feasible is False or (end.status is Status.INFEASIBLE and not feasible):
+        return Stop(Status.INFEASIBLE, state=state)
+    if feasible and (end.status is Status.UNBOUNDED or (end.best.error > tol and has_ray(program))):
+        return Stop(Status.UNBOUNDED, state=state)
+    return None
+
+
+def _polished(newton: Newton, start: Place, active: Mask) -> Iterator[State]:
+    if (exact := polish(newton, start, active)) is not None:
+        yield _state(newton.program, exact, settled=True)
 
 
 def _states(

@@ -23,14 +23,21 @@ BOLD, LEAST_MU = 0.1, 1e-3
 CAUTION = 1e4
 
 
+def origin(program: Program) -> Place:
+    """Return the place where everything is zero."""
+    none = np.zeros(program.index.size)
+    return Place(program, np.zeros(program.n + program.m), none, none)
+
+
 def cold_start(newton: Newton, cautious: bool = False) -> Place:
     """Start from the minimum of the objective plus a quadratic pull towards each near limit."""
     program, newton.ridge = newton.program, RIDGES[0]
-    none = np.zeros(program.index.size)
-    origin = Place(program, np.zeros(program.n + program.m), none, none)
-    far, softness = origin.slack > FAR, FAR / np.maximum(origin.slack, FAR)
-    newton.factor(origin, softness * softness, FIRST_RATE)
-    u, slack, _ = newton.solve(origin, origin.slack * far, math.inf).parts
+    here = origin(program)
+    far, softness = here.slack > FAR, FAR / np.maximum(here.slack, FAR)
+    newton.factor(here, softness * softness, FIRST_RATE)
+    u, slack, _ = newton.solve(
+        here, here.slack * far, math.inf
+    ).parts  # from s = 0, ds is the slack
     u[program.n :] *= -1
     mu = max(BOLD * _shifted_product(slack, far), LEAST_MU)
     return smoothed(program, u, slack, mu * CAUTION**cautious)

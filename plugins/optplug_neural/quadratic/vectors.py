@@ -2,7 +2,6 @@
 
 `u` holds x and then the rows' multipliers y. `s` and `z` are the slacks and multipliers of the
 one-sided `limits`, which are ``(index, sign, bound)``. `theta` is each limit's stiffness ``z/s``.
-Results go into the caller's arrays, since returning one costs more than a small problem's loop.
 """
 
 from __future__ import annotations
@@ -79,7 +78,8 @@ def diagonal(rows: Any, point: Any, shares: Any, work: Any) -> None:
     """Find what the limits and the time step add to the KKT matrix's diagonal, and a ridge.
 
     `drag` and `rate` are 1/h for x and for y. They and the ridges are relative to each equation's
-    terms over its own unknown. A row's ridge need not exceed the share `enough` of what its variables add to its pivot.
+    terms over its own unknown. A row's ridge need not exceed the share `enough` of what its
+    variables add to its pivot.
     """
     (Ap, Ai, Ax, index, curvature), (u, terms, theta) = rows, point
     (drag, rate, primal, dual, enough), (added, ridge, give) = shares, work
@@ -175,7 +175,7 @@ def unscaled(units: Any, u: Vector, x: Vector, y: Vector, inside: Vector) -> Any
         x[j] = fixed[j] + unit[j] * inside[j]
     for j in range(n):
         total = 0.0
-        for k in range(Pp[j], Pp[j + 1]):
+        for k in range(Pp[j], Pp[j + 1]):  # the lower triangle is enough
             if Pi[k] >= j:
                 total += 0.5 * Px[k] * inside[j] * (Pi[k] == j)
                 break

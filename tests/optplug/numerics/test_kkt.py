@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from optplug.numerics.kkt import KKTSystem
 
@@ -86,3 +89,52 @@ def test_wide_supernodes_give_the_same_solution():
     assert 20 * 350 < system.entries < 350**2 / 2
     system.factor(1.0, 1.0)
     np.testing.assert_allclose(whole(H, J, 1.0, 1.0) @ system.solve(rhs, np.inf), rhs)
+
+
+def structured(rng, n, m):
+    """A pattern with a band, a clique, twin columns, a dense row and empty rows, each by chance."""
+    B = np.eye(n, k=1) * rng.integers(2) + (rng.random((n, n)) < rng.choice([0, 1, 3]) / n)
+    B[: rng.integers(n // 2), 0] = 1.0
+    J = rng.normal(size=(m, n)) * (rng.random((m, n)) < rng.choice([1, 3, 9]) / n)
+    J[: rng.integers(5), rng.integers(n) :] = 1.0
+    return sparse.csr_array(B @ B.T * rng.integers(2)), sparse.csr_array(J)
+
+
+@settings(phases=[Phase.generate])
+@given(st.integers(0, 10**6), st.integers(2, 130), st.integers(0, 130))
+def test_the_factor_alone_solves_any_pattern(seed, n, m):
+    H, J = structured(np.random.default_rng(seed), n, m)
+    system, rhs = KKTSystem(H, J, convex=True), np.cos(np.arange(n + m))
+    assert system.factor(1.0, 1.0) == (n, m, 0)
+    np.testing.assert_allclose(whole(H, J, 1.0, 1.0) @ system.solve(rhs, np.inf), rhs, atol=1e-9)
+
+
+def test_heavy_supernodes_give_the_solution_and_the_inertia():
+    H, J = blocks(700, 100, density=0.01)
+    system, rhs, K = KKTSystem(H, J), np.ones(800), whole(H, J, -0.05, 1.0)
+    assert system._factor.heavy
+    assert system.factor(-0.05, 1.0).positive == (np.linalg.eigvalsh(K) > 0).sum()
+    np.testing.assert_allclose(K @ system.solve(rhs, np.inf), rhs, atol=1e-5)
+
+
+def test_a_mesh_fills_no_more_than_under_superlus_minimum_degree():
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50))
+    H = sparse.csc_array(sparse.kronsum(line, line))
+    peer = splu(H, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    assert KKTSystem(H, sparse.csr_array((0, 2500))).entries < 1.15 * peer.L.nnz
+
+
+def test_a_convex_systems_tiny_row_pivots_cost_no_accuracy():
+    rng = np.random.default_rng(0)
+    B, J = rng.normal(size=(60, 60)), sparse.csr_array(np.eye(20, 60) + np.eye(20, 60, k=20))
+    H, rhs = sparse.csr_array(B @ B.T), np.ones(80)
+    system = KKTSystem(H, J, convex=True)
+    system.factor(1.0, 1e-14)
+    np.testing.assert_allclose(whole(H, J, 1.0, 1e-14) @ system.solve(rhs, np.inf), rhs)
+
+
+def test_variables_do_not_go_first_where_that_fills_the_factor():
+    n, m = 100, 1500
+    columns = np.random.default_rng(0).integers(n, size=2 * m)
+    J = sparse.csr_array((np.ones(2 * m), (np.arange(m).repeat(2), columns)), (m, n))
+    assert KKTSystem(None, J, convex=True).entries <= 3 * m + n * (n + 1) / 2

@@ -13,6 +13,8 @@ from optplug.bench import Answer, Trial
 from optplug.bench.records import Record
 from optplug.bench.suites import control_qp, maros_meszaros, netlib, netlib_infeasible
 from optplug.numerics.convexity import is_convex
+from optplug_neural.quadratic.auxiliary import has_ray
+from optplug_neural.quadratic.program import Program
 
 INF = np.inf
 
@@ -64,6 +66,17 @@ def test_linear_programs_agree_with_highs_to_nine_digits(seed):
     np.testing.assert_allclose(result.multipliers, peer.ineqlin.marginals, atol=1e-9)
     bounds = peer.lower.marginals + peer.upper.marginals
     np.testing.assert_allclose(result.bound_multipliers, bounds, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_x_does_not_drift_along_a_flat_optimal_set(seed):
+    rng = np.random.default_rng(seed)
+    B, A = rng.normal(size=(60, 2)), rng.normal(size=(20, 60)) * (rng.random((20, 60)) < 0.07)
+    x, lower = rng.uniform(1, 2, 60), np.where(rng.random(60) < 0.5, -INF, 0)
+    result = solved(
+        B @ B.T, -B @ (B.T @ x), A, A @ x, np.where(np.arange(20) % 2, INF, A @ x), lower
+    )
+    assert result.fun == pytest.approx(-0.5 * np.sum((B.T @ x) ** 2), abs=1e-7)
 
 
 def test_an_active_bound_is_met_exactly():
@@ -147,6 +160,18 @@ def test_unbounded_programs_are_called_unbounded_at_a_feasible_point(data):
     assert result.violation < 1e-9
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ray_is_found_when_a_twin_variable_is_cheaper(seed):
+    P, q, A, row_lower, row_upper, _ = planted(seed, 30, 2)
+    twin = np.c_[np.eye(30), -np.eye(30, 1)]
+    for discount in (1e-3, 0.0):
+        cost = np.r_[q, -q[0] - discount]
+        problem = program(twin.T @ P @ twin, cost, A @ twin, row_lower, row_upper, 0)
+        if discount:
+            assert optplug.solve(problem, "neural").status is Status.UNBOUNDED
+        assert has_ray(Program(problem)) == bool(discount)
+
+
 def test_a_distant_optimum_is_not_called_unbounded():
     result = solved([[1, -1], [-1, 1 + 1e-7]], [-1, 0], [[1, 0]], 1)
     np.testing.assert_allclose(result.x, [1e7 + 1, 1e7], rtol=1e-7)
@@ -177,6 +202,15 @@ def test_convexity_agrees_with_the_eigenvalues(n):
     assert is_convex(Quadratic(D.T @ D, np.zeros(n)))
     assert not is_convex(Quadratic(D.T @ D - 1e-4 * sparse.eye_array(n), np.zeros(n)))
     assert not is_convex(Quadratic([[0.0, 1], [1, 5]], [0, 0]))
+
+
+@settings(phases=[Phase.generate], max_examples=30)
+@given(st.integers(0, 999), st.sampled_from([1, 6, 400]), st.sampled_from([0.0, 1e-3]))
+def test_convexity_ignores_the_linear_variables(seed, n, dent):
+    rng = np.random.default_rng(seed)
+    B = rng.normal(size=(n, n // 2)) * (rng.random((n, n // 2)) < rng.choice([0.3, 2]) / n)
+    P = B @ B.T - dent * np.diag(rng.random(n) < 2 / n)
+    assert is_convex(Quadratic(P, np.zeros(n))) == (np.linalg.eigvalsh(P)[0] > -1e-12)
 
 
 def passes_the_outside_check(suite, case, data):

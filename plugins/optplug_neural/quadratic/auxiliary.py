@@ -1,4 +1,4 @@
-"""The least violation of a program's rows, which settles whether it is feasible."""
+"""Two linear programs that settle whether a program is infeasible, and whether it has a ray."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from optplug import LinearRows, Problem, Quadratic, State
-from optplug_neural.quadratic.certificates import proves_infeasible
+from optplug_neural.quadratic.certificates import proves_infeasible, proves_ray
 from optplug_neural.quadratic.flow import follow
 from optplug_neural.quadratic.newton import Newton
 from optplug_neural.quadratic.program import Program
 from optplug_neural.quadratic.start import cold_start
 
-#: The tolerance of this solve. A scaled violation ten times as large is real, and one a tenth as
+#: The tolerance of these solves. A scaled violation ten times as large is real, and one a tenth as
 #: large is none.
 TOLERANCE = 1e-8
 
@@ -35,6 +35,28 @@ def least_violation(program: Program) -> Generator[State, None, tuple[State | No
                 feasible = point.f < TOLERANCE
             return state, feasible
     return None, feasible
+
+
+def has_ray(program: Program) -> bool:
+    """Whether the objective falls for ever along the best direction that no limit blocks."""
+    cone = _recession(program)
+    newton, no_y = Newton(cone), np.zeros(program.m)
+    for here, settled in follow(newton, cold_start(newton), TOLERANCE):
+        if settled:
+            return proves_ray(program, cone.restore(here.u)[0].x, no_y)
+    return False
+
+
+def _recession(program: Program) -> Program:
+    """Return the linear program that minimises ``qᵀd`` over such directions, with ``Pd = 0``."""
+    n, none = program.n, np.zeros(program.n)
+    lower, upper = (
+        np.where(np.isinf(limit), limit, 0.0) for limit in (program.lower, program.upper)
+    )
+    A = sparse.vstack(program.matrices, format="csr")
+    rows = LinearRows(A, np.r_[none, lower[n:]], np.r_[none, upper[n:]])
+    box = np.maximum(lower[:n], -1.0), np.minimum(upper[:n], 1.0)
+    return Program(Problem(Quadratic(None, program.q), none, *box, linear=rows))
 
 
 def _relax(program: Program) -> Program:
