@@ -49,7 +49,7 @@ def factor(columns: Any, plan: Any, factors: Any, signs: Vector, work: Any, span
         pivot, terms = pivots[j], D[j]
         for item in range(items[j], items[j + _ONE]):
             c, below = np.uint64(first[item]), np.uint64(belows[item])
-            end, rows = min(np.uint64(stop[c]), j), ends[c] - below
+            end, rows = stop[c] if stop[c] < j else j, ends[c] - below
             if end - c >= _FOUR:  # sum four columns at a time in a dense block, and scatter once
                 for i in range(below):
                     block[i] = 0.0
@@ -109,11 +109,11 @@ def solve(order: Any, columns: Any, factors: Any, rhs: Vector, x: Vector, work: 
         for k in range(Lp[j], Lp[j + _ONE]):
             work[Li[offset + k]] -= L[k] * value
     for back in range(n):
-        j = n - _ONE - back
-        value, offset = work[j] * D[j], ends[j] - np.uint64(Lp[j + _ONE])
-        for k in range(Lp[j], Lp[j + _ONE]):
+        c = n - _ONE - back
+        value, offset = work[c] * D[c], ends[c] - np.uint64(Lp[c + _ONE])
+        for k in range(Lp[c], Lp[c + _ONE]):
             value -= L[k] * work[Li[offset + k]]
-        x[order[j]] = work[j] = value
+        x[order[c]] = work[c] = value
 
 
 @kernel(bare=True)

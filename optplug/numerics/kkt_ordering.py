@@ -72,7 +72,8 @@ def _take_leaves(
     for i in range(order.size):
         size[i], seen[i] = starts[i + 1] - starts[i] <= dense, -1
     for i in range(order.size):
-        at = begin[i] = np.int64(starts[i])
+        begin[i] = starts[i]
+        at = begin[i]
         late = 0
         for k in range(starts[i], starts[i + 1]):
             links[at] = neighbours[k]
