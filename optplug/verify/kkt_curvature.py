@@ -68,6 +68,9 @@ class Curvature:
         if self._base is None:
             self._base = gradient(x)
         h = NOISY_PROBE if problem.differenced else PROBE
+        if problem.bounded:  # a probe that a bound cuts short would measure too little
+            width = problem.upper - problem.lower
+            scale = np.where(width > 0, np.minimum(scale, 0.25 * width / h), scale)
         return Probe(problem, gradient, x, self._base, scale, h)
 
 

@@ -37,6 +37,8 @@ GROSS, LAST_GROSS = 1e-3, 1e-2
 STEP = 100
 #: Beyond this many rows true multipliers may grow too, with m² along a chain of second differences.
 CHAIN = 100
+#: Multipliers magnify the errors of a differenced Jacobian, so they may reach only this share.
+DIFFERENCED = 1e-2
 
 MINIMUM = "The point meets the conditions for a local minimum."
 _TOO_FLAT = (
@@ -67,6 +69,8 @@ class Inquiry:
         self.unbalanced = np.zeros(self.problem.n, dtype=bool)
         self.negligible = 0.0
         self.cancelling = CANCELLING * min(max(self.problem.m / CHAIN, 1.0) ** 2, 1e5)
+        if self.problem._evaluator.row_differences is not None:
+            self.cancelling *= DIFFERENCED
 
     @cached_property
     def variation(self) -> Variation:
