@@ -10,7 +10,7 @@ import numpy.typing as npt
 
 from optplug.arrays import Vector
 
-Indices = npt.NDArray[np.int32]
+Indices = npt.NDArray[np.int32 | np.uint32]
 #: Kernels widen what they pass on to 64 bits, so that each is compiled only once.
 Whole = int | np.int64
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from optplug import Method, Options, Problem, State, Status, Stop, steps
 
 #: With fewer variables and rows than this, going on costs little and may gain digits.
-LARGE = 1000
+LARGE = 100
 _ALL = frozenset({"bounds", "fixed", "linear", "nonlinear"})
 
 

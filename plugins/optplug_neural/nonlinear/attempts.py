@@ -6,6 +6,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,11 +67,22 @@ def _plan(problem: Problem, given: Point, options: Options) -> list[Attempt]:
     if y is None and problem.bound_multipliers is not None and not problem.m:
         y = np.zeros(0)
     units = choose_units(problem, given)
-    first, plain, soft = (Attempt(problem, options) for _ in range(3))
-    first.plan(given, units, y, adaptive=True)
-    plain.plan(start.shaken(problem, given, units), np.ones(problem.n))
-    soft.plan(given, units, penalty=elastic.FIRST)
-    return [first, plain, soft] if problem.m else [first, plain]
+    plans = [
+        Plan(given, units, y, adaptive=True),
+        Plan(start.shaken(problem, given, units), np.ones(problem.n)),
+        Plan(given, units, penalty=elastic.FIRST),
+    ]
+    return [Attempt(problem, options, plan) for plan in plans[: 3 if problem.m else 2]]
+
+
+class Plan(NamedTuple):
+    """How an attempt starts. `y` makes the start warm, and a `penalty` makes the rows elastic."""
+
+    start: Point
+    units: Vector
+    y: Vector | None = None
+    adaptive: bool = False
+    penalty: float = 0.0
 
 
 class Attempt:
@@ -78,24 +90,13 @@ class Attempt:
 
     flow: Flow
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options = problem, options
+    def __init__(self, problem: Problem, options: Options, plan: Plan) -> None:
+        self.problem, self.options, self.plan = problem, options, plan
+        self.states, self.steps = self._run(), 0
         #: Whether the end is beyond doubt.
         self.finished = False
-        self.steps = 0
-        #: The last state that met the rows.
+        #: The last state that met the rows, both scaled and as they were given.
         self.feasible: State | None = None
-
-    def plan(
-        self,
-        at: Point,
-        units: Vector,
-        y: Vector | None = None,
-        adaptive: bool = False,
-        penalty: float = 0.0,
-    ) -> None:
-        """Set the start; nothing is evaluated before the first turn."""
-        self.adaptive, self.penalty, self.states = adaptive, penalty, self._run(at, units, y)
 
     def take_turn(self, steps: float) -> Generator[State, None, Stop | None]:
         """Yield states; return the end, or None for a pause."""
@@ -107,6 +108,8 @@ class Attempt:
             except StopIteration as end:
                 return end.value
             self.steps += 1
+            if state.point is self.flow.feasible and state.point.violation <= FINISHED:
+                self.feasible = state
             yield state
             polished = state.info.get("phase") == "polish"
             if polished and (accepted := appeal(self.problem, state, self.options)):
@@ -117,19 +120,16 @@ class Attempt:
         self.flow.setbacks = 0
         return None
 
-    def _run(self, at: Point, units: Vector, y: Vector | None) -> Generator[State, None, Stop]:
+    def _run(self) -> Generator[State, None, Stop]:
+        at, units, y, adaptive, _ = self.plan
         model, point = self._model(at, units, warm=y is not None)
         for left in range(RESCALINGS, -1, -1):
-            barrier = Barrier(self.adaptive and model.box.count > 0)
+            barrier = Barrier(adaptive and model.box.count > 0)
             self.flow = Flow(model, barrier, self.options.tol, provisional=left > 0)
             stop = yield from self.flow.follow(point, y)
             assert stop.state is not None
-            if (met := self.flow.feasible) and met.site.point.violation <= FINISHED:
-                self.feasible = met.state()
-            if stop.status is Status.UNBOUNDED:
-                self.finished = True
-                break
-            if model.penalty >= elastic.GREATEST:
+            self.finished = stop.status is Status.UNBOUNDED
+            if self.finished or model.penalty >= elastic.GREATEST:
                 break
             self.finished = stop.state.info.get("error", 1.0) <= FINISHED
             old, at = model.scales, stop.state.point
@@ -144,7 +144,7 @@ class Attempt:
         """Return a model scaled at a point near `at` inside the bounds, and that point."""
         problem = self.problem
         point = start.inside(problem, at.x, units, start.WARM_PUSH if warm else start.PUSH) or at
-        return Model(problem, choose_scales(problem, point, units), self.penalty), point
+        return Model(problem, choose_scales(problem, point, units), self.plan.penalty), point
 
 
 def _best(ends: list[Stop], feasible: list[Stop]) -> Stop:

@@ -62,8 +62,8 @@ class Flow:
         self.setbacks = 0
         #: Counts the steps with a small error since the last finish.
         self.waited = 0
-        #: The last iterate that met the rows.
-        self.feasible: Iterate | None = None
+        #: The last point that met the scaled rows.
+        self.feasible: Point | None = None
 
     def follow(self, point: Point, y: Vector | None) -> Generator[State, None, Stop]:
         """Yield each iterate, and near the end the polished points. `y` makes the start warm."""
@@ -112,7 +112,7 @@ class Flow:
         """Take note of an iterate; return its state, with what a user may want to watch."""
         self.setbacks += current.relief > WILD
         if current.infeasibility <= FEASIBLE and not self.model.penalty:
-            self.feasible = current
+            self.feasible = current.site.point
         return current.state(mu=self.barrier.mu, shift=self.newton.shift, step=self.search.alpha)
 
     def begin(self, point: Point, y: Vector | None) -> Generator[State, None, Iterate]:

@@ -15,7 +15,7 @@ from optplug_neural.nonlinear.model import Iterate, Model, Site, all_finite
 
 #: Up to this many variables, a model of the Hessian is a dense matrix.
 DENSE = 300
-#: It is worth one gradient for each variable then, or up to this many if those are differences too.
+#: Such a matrix is worth a gradient for each variable; up to this many, even a differenced one.
 DIFFERENCED = 100
 #: Secant pairs that the limited-memory model keeps. Each costs two solves an iteration.
 MEMORY = 8

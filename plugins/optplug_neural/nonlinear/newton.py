@@ -31,7 +31,7 @@ ACCURATE, USELESS = 1e-6, 1e-2
 SMALLEST_ERROR, ROUNDING = 1e-8, 1e-13
 
 
-#: The shift holds back the relative change of a variable above this size, which may have far to go.
+#: Above this size a variable may have far to go, so only its relative change is held back.
 RELATIVE = 10.0
 
 
@@ -113,7 +113,7 @@ class Newton:
         diagonal = stiffness + shift * self.metric if shift else stiffness
         self.yielding = 1 / (diagonal[n:] + LEAST_SHIFT**1.5)
         duals = model.add_to_rows(dual + self.weights.dual * self.row_sizes, self.yielding)
-        primal = diagonal[:n] + (self.curvature.diagonal + self.weights.primal)
+        primal = diagonal[:n] + self.weights.primal * self.metric[:n] + self.curvature.diagonal
         inertia = self.system.factor(primal, duals)
         if inertia.positive > n and self.weights.steady():  # only rounding can make it so
             return self.attempt(stiffness, shift, dual)
@@ -133,9 +133,7 @@ class Newton:
 
     def adapt(self, iterate: Iterate, step: Step, cut: float) -> None:
         """Choose the next step's weights and first shift; the search kept the share `cut`."""
-        moved, r = largest(self.row_sizes * step.dy), iterate.infeasibility
-        self.weights.adapt_dual(moved, r, self.shift)
-        self.weights.adapt_primal(largest(step.dv), iterate.imbalance)
+        self._adapt_weights(iterate, step, free=cut == 1 and not self.shift)
         if cut < CUT:
             self.next_shift, self.sufficed = DAMP * (self.shift or SHRINK * self.last_shift), -1
             if cut < DEEP and step.slope < 0:
@@ -143,6 +141,21 @@ class Newton:
                 self.next_shift = max(self.next_shift, fitting)
         else:
             self.next_shift = SHRINK * self.shift if self.sufficed < PERSIST else 0.0
+
+    def _adapt_weights(self, iterate: Iterate, step: Step, free: bool) -> None:
+        """Compare each weight's pull with the force. Only the weights held a `free` step back."""
+        r, dv, dy = iterate.site.r, step.dv, step.dy
+        pull_v, pull_y = self.metric * dv, self.row_sizes * dy
+        primal = largest(pull_v) / (iterate.imbalance or np.inf)
+        dual = largest(pull_y) / (iterate.infeasibility or np.inf)
+        # Along a chain of rows small pulls add up, which only their share of the work shows.
+        if free and (work := abs(step.slope - iterate.y @ r) + abs(dy @ r)):
+            primal, dual = (
+                max(primal, float(pull_v @ dv / work)),
+                max(dual, float(pull_y @ dy / work)),
+            )
+        self.weights.adapt_primal(primal)
+        self.weights.adapt_dual(dual, iterate.infeasibility, self.shift)
 
     def forget(self) -> None:
         """Drop what has been learnt about the shift, as the multipliers are new."""

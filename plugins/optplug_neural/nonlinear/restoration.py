@@ -21,7 +21,7 @@ FIRST_WEIGHT, LAST_WEIGHT = 1e-1, 1e-8
 CENTRED = 0.1
 #: A few times, it rises again by this factor when the bounds cut a step below this length.
 WIDENINGS, WIDER, BLOCKED = 10, 3.0, 0.5
-#: The damping of relative changes, likewise.
+#: The damping of relative changes, as a share of ‖r‖².
 FIRST_DAMPING, LEAST_DAMPING, GREATEST_DAMPING = 1e-2, 1e-14, 1e4
 #: A step is slow if it leaves more than this share of ‖r‖².
 FAST = 0.8
@@ -45,9 +45,8 @@ class Restoration:
     ) -> Generator[State, None, tuple[Site, bool]]:
         """Lower ‖r‖ until it is ``enough(site, slow)``; also say whether it is locally least."""
         box, z, slow = site.model.box, None, False
-        squares: list[float] = []
-        self.newton.weights = Weights()  # those of the flow may hold back a long way
-        widenings = WIDENINGS
+        squares, widenings = list[float](), WIDENINGS
+        self.newton.weights = Weights()  # the flow's may be too heavy for a long way
         while (square := float(site.r @ site.r)) > 0:
             squares.append(square)
             # The barrier would push a variable with one bound away for ever; this cancels its push.
@@ -74,9 +73,7 @@ class Restoration:
                     self.weight, squares = FIRST_WEIGHT, []
             dz = self.mu / site.gap - z - z * dgap / site.gap
             z = z + longest(z, dz, TAU) * dz if largest(dz) < np.inf else z
-            cut = alpha / room
-            self.damping *= 0.1 if cut > 0.7 else 1.0 if cut > 0.2 else 10.0
-            self.damping = min(max(self.damping, LEAST_DAMPING), GREATEST_DAMPING)
+            self._adapt_damping(alpha / room)
             site = trial or site
             slow = float(site.r @ site.r) > FAST * square
             yield State(site.point, settled=False, phase="feasibility", step=alpha)
@@ -84,10 +81,14 @@ class Restoration:
                 break
         return site, False
 
+    def _adapt_damping(self, cut: float) -> None:
+        """Follow the share of the step that the search kept; the bounds' cut says nothing here."""
+        self.damping *= 0.1 if cut > 0.7 else 1.0 if cut > 0.2 else 10.0
+        self.damping = min(max(self.damping, LEAST_DAMPING), GREATEST_DAMPING)
+
     def _merit(self, site: Site) -> float:
-        return 0.5 * float(site.r @ site.r) + self.mu * (
-            site.barrier + float(self.anchor @ site.gap)
-        )
+        barrier = site.barrier + float(self.anchor @ site.gap)
+        return 0.5 * float(site.r @ site.r) + self.mu * barrier
 
     def _stiffness(self, site: Site, z: Vector) -> tuple[Vector, float]:
         """Return the diagonal and ‖r‖. The function is divided by ‖r‖ to keep the matrix scaled."""

@@ -22,9 +22,9 @@ PUSH, WARM_PUSH = 1e-2, 1e-4
 REMOTE = 100.0
 #: The smoothing that a warm start begins with.
 WARM_MU = 1e-5
-#: How far an undefined start is moved, likewise.
+#: How far an undefined start is moved, as shares of its size.
 MOVES = (1e-2, 1e-1, 1.0, 10.0, 100.0)
-#: How far the start of a second attempt is moved, likewise.
+#: How far the start of the second attempt is moved, as a share of its size.
 SHAKE = 0.1
 #: Least-squares multipliers above this come from nearly dependent rows, and mislead.
 TRUSTED = 1e3

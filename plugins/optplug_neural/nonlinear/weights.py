@@ -29,20 +29,19 @@ class Weights:
         self.dual = min(GREATEST, max(100 * self.dual, NOISE))
         return True
 
-    def adapt_primal(self, move: float, residual: float) -> None:
-        """Adapt to a step that moved the variables by `move` to remove `residual`."""
-        left = self.primal * move
-        if left > HELD * residual > 0:
+    def adapt_primal(self, compliance: float) -> None:
+        """Adapt to a step that moved the variables by `compliance` times the force on them."""
+        if self.primal * compliance > HELD:
             self.primal = max(LEAST, 0.01 * self.primal)
-        elif left < UNFELT * residual and self.primal < USUAL:
+        elif self.primal * compliance < UNFELT and self.primal < USUAL:
             self.primal *= 10
 
-    def adapt_dual(self, move: float, residual: float, shift: float) -> None:
+    def adapt_dual(self, compliance: float, residual: float, shift: float) -> None:
         """Likewise for the multipliers. The `shift` of the Hessian may be due to rounding."""
-        left = self.dual * move
+        left = self.dual * compliance
         noisy = 0 < shift * self.dual < NOISE and self.dual < 0.1 * GREATEST
-        if left > HELD * residual:
-            if residual > (ROUNDING if left < 0.9 * residual else DEPENDENT):
+        if left > HELD:
+            if residual > (ROUNDING if left < 0.9 else DEPENDENT):
                 self.dual = max(LEAST, 0.01 * self.dual)
-        elif left < (0.1 * HELD if noisy else UNFELT) * residual and (noisy or self.dual < USUAL):
+        elif left < (0.1 * HELD if noisy else UNFELT) and (noisy or self.dual < USUAL):
             self.dual *= 10

@@ -7,13 +7,13 @@ from scipy.optimize import NonlinearConstraint, minimize
 
 import optplug
 from optplug_neural.nonlinear import elastic
-from optplug_neural.nonlinear.attempts import Attempt
+from optplug_neural.nonlinear.attempts import Attempt, Plan
 
 
 def elastic_end(problem):
     """Run the elastic attempt alone, to its end."""
-    attempt = Attempt(problem, optplug.Options())
-    attempt.plan(problem.point(problem.x0), np.ones(problem.n), penalty=elastic.FIRST)
+    plan = Plan(problem.point(problem.x0), np.ones(problem.n), penalty=elastic.FIRST)
+    attempt = Attempt(problem, optplug.Options(), plan)
     turn, end = attempt.take_turn(np.inf), None
     while end is None:
         try:
@@ -93,3 +93,10 @@ def test_singular_arc_ends_when_only_flat_directions_are_left():
     result = optplug.solve(to_problem(MODELS["rocket"](10_000)), "neural", maxiter=40)
     assert result.success
     assert result.fun == pytest.approx(1.01283, abs=1e-5)  # COPS 3.0
+
+
+def test_unbounded_along_a_parabola():
+    above = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, np.inf, lambda x: [[-2 * x[0], 1]])
+    given = {"jac": lambda x: np.array([-1.0, 0.0]), "constraints": above}
+    result = minimize(lambda x: -x[0], [0.3, 1], method=optplug.neural, **given)
+    assert result.message.startswith("The problem is unbounded")
