@@ -198,6 +198,8 @@ class Evaluator:
     def values(self, points: Vector) -> Vector:
         """Evaluate the objective at each row of `points`."""
         batch, count = self.objective.batch, len(points)
+        if not count:
+            return np.empty(0)
         if batch is not None:
             self.spend(count)
             return real_vector(batch(points.copy()), count, "what the vectorised objective returns")

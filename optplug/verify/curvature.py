@@ -257,7 +257,9 @@ def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vecto
             return problem.point(x).g
 
         def changes(points: Vector, offsets: Vector, index: Index) -> Vector:
-            return problem._evaluator.gradients(points) - g
+            # A variable that is held may have an infinite slope.
+            known = g if largest(g) < math.inf else np.where(np.isfinite(g), g, np.nan)
+            return problem._evaluator.gradients(points) - known
 
     else:  # secants of one length have one bias, which cancels in their differences
         g, steps = differences.gradient(x, point.f, 4), differences.steps(x, 2)

@@ -35,7 +35,7 @@ NEAR_AND_FAR: tuple[float, ...] = (1e-3, 3e-2, 0.5, 0.9, 0.99, 30.0)
 
 SOLVED = Verdict(True, "The point is a local minimum to within the tolerance.")
 _AT_PRECISION = Verdict(True, "The point is a local minimum to the precision of the objective.")
-_NOT_SMOOTH = (
+NOT_SMOOTH = (
     "The objective is not smooth here: it has a kink, noise or an undefined region. Write the "
     "kink as constraints, add bounds, or try a method without derivatives, such as 'ipo'."
 )
@@ -60,13 +60,16 @@ class Inquiry:
     """One check of one point. `limits` are the sizes of variables that have a large offset."""
 
     def __init__(
-        self, problem: Problem, point: Point, demand: Demand, limits: Vector | None
+        self, problem: Problem, point: Point, demand: Demand, limits: Vector | None, zoom: float
     ) -> None:
         self.problem, self.point, self.xtol, self.made = problem, point, demand.xtol, demand.made
         self.size, self.limits = sizes(point.x, problem.x0), math.inf if limits is None else limits
         if limits is not None:
             self.size = np.minimum(self.size, limits)
         self.probe, self.g = probe_at(problem, point, self.size)
+        #: The fall that the model predicts.
+        self.zoom, self.promised = zoom, math.nan
+        self.probe.h *= zoom
         self.lookout = Lookout(problem, point, self.probe.scale, demand.negligible)
 
     def verdict(self) -> Verdict:
@@ -78,6 +81,7 @@ class Inquiry:
             return Verdict(False, f"The gradient for {name} is NaN or infinite.")
         model = self._model(g, free)
         predicted = gain - 0.5 * ddot(g, model.step)
+        self.promised = predicted
         close = self._is_close(model.step, predicted)
         if not close and (lower := lookout.backtrack(model.step, predicted, self.xtol)):
             return self._refuted(lower)
@@ -89,7 +93,7 @@ class Inquiry:
             return Verdict(False, _DRIFTED)
         # A kink may be a ridge that falls along its length, unless there is only one direction.
         if lookout.met_a_kink and not (close and free.sum() == 1):
-            return Verdict(False, suspect_gradient(problem, self.point, self.limits) or _NOT_SMOOTH)
+            return Verdict(False, suspect_gradient(problem, self.point, self.limits) or NOT_SMOOTH)
         if close:
             return SOLVED
         return Verdict(False, _TOO_FLAT) if self._is_swamped(model, predicted) else _AT_PRECISION
@@ -116,6 +120,9 @@ class Inquiry:
             longer = np.maximum(FAR * scale, np.minimum(np.cbrt(scale), 1 / FAR))
             room = 0.25 * (problem.upper[which] - problem.lower[which]) / probe.h
             allowed = longer <= np.minimum(room, np.where(problem.x0[which] == 0, FAR**3, 1.0))
+            if allowed.any():  # a fall that shows at the present scale needs no longer one
+                unseen = max(self.lookout.measured_noise(), self.lookout.negligible)
+                allowed &= np.abs(g[which]) * scale <= VISIBLE * unseen
             if not allowed.any():
                 break
             probe.scale[which[allowed]] = longer[allowed]
@@ -153,7 +160,7 @@ class Inquiry:
                     return lower
         if not np.count_nonzero(free):
             return None
-        reach = max(self.probe.h, 10 * self.xtol)
+        reach = max(self.probe.h, 10 * self.xtol * self.zoom)
         direction = self.probe.scale * scramble(free.size)
         if self.problem.bounded:
             direction *= free

@@ -28,6 +28,8 @@ class Lookout:
         self._faint = 10 * max(self.noise, VISIBLE * negligible)
         #: Set when a search meets a kink, or the edge of the objective's domain.
         self.met_a_kink = False
+        #: Set when the objective rises far more on one side, as it does beside a penalty's wall.
+        self.met_a_wall = False
 
     def at(self, direction: Vector, t: float) -> Point:
         """Return the point at `t` along `direction`, inside the bounds."""
@@ -63,8 +65,10 @@ class Lookout:
                     return self.extend(direction, t, trial)
                 rises.append(trial.f - self.point.f)
             rise = sum(rises)
-            if rise > 20 * abs(rise - curvature * reach**2) and rise > 8 * abs(rises[0] - rises[1]):
+            lopsided = not rise > 8 * abs(rises[0] - rises[1])
+            if not lopsided and rise > 20 * abs(rise - curvature * reach**2):
                 return None
+            self.met_a_wall |= lopsided and rise > self._faint
             # An eighth of the distance gives 1/64 of a parabola's rise, and 1/8 of a kink's.
             if rise <= self._faint or 32 * rise <= further < math.inf:
                 return None

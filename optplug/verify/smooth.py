@@ -6,18 +6,20 @@ import math
 
 import numpy as np
 
-from optplug.arrays import EPS, Index, Vector
+from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
 from optplug.verify.curvature import probe_share
-from optplug.verify.inquiry import SOLVED, Demand, Inquiry
-from optplug.verify.lookout import ROUNDING
+from optplug.verify.inquiry import NOT_SMOOTH, SOLVED, Demand, Inquiry
+from optplug.verify.lookout import ROUNDING, VISIBLE
 from optplug.verify.offsets import find_sizes
 from optplug.verify.sizes import count_within, is_within, sample, sizes
-from optplug.verify.verdict import Verdict
+from optplug.verify.verdict import Verdict, projected
 
 #: Iterations without a lower value after which rounding may excuse an inexact x.
 FLAT_RUN = 5
+#: Shorter probes, as shares of the usual ones. They can only refute a point.
+ZOOMS = (1e-2, 1e-4, 1e-6)
 
 
 class SmoothCheck:
@@ -64,6 +66,8 @@ class SmoothCheck:
         kinked = inquiry.lookout.met_a_kink and not (verdict.solved or verdict.resume)
         if kinked and self._cut(point, point.x != 0):
             cut, verdict = True, (inquiry := self._inquire(point)).verdict()
+        if verdict.solved and inquiry.lookout.met_a_wall:
+            verdict = self._look_closer(point) or verdict
         differences, noise = problem._evaluator.differences, inquiry.lookout.noise
         if differences and not verdict.resume and differences.allow_for(noise, point.f):
             verdict = self._inquire(point).verdict()
@@ -73,10 +77,28 @@ class SmoothCheck:
             return Verdict(False, verdict.reason, verdict.resume or point)
         return verdict
 
-    def _inquire(self, point: Point) -> Inquiry:
+    def _inquire(self, point: Point, zoom: float = 1.0) -> Inquiry:
         made = self.first_value - point.f
         demand = Demand(self.xtol, made, self.negligible(point.f))
-        return Inquiry(self.problem, point, demand, self.limits)
+        return Inquiry(self.problem, point, demand, self.limits, zoom)
+
+    def _look_closer(self, point: Point) -> Verdict | None:
+        """Return a refusal if shorter probes give one.
+
+        Probes that climb a wall make the valley beside it seem closed.
+        """
+        is_clear = False
+        for zoom in ZOOMS:
+            verdict = (inquiry := self._inquire(point, zoom)).verdict()
+            if verdict.resume or not (verdict.solved or is_clear):
+                return verdict
+            unkept = verdict is not SOLVED and inquiry.promised > VISIBLE * inquiry.lookout.noise
+            is_clear = is_clear or not (inquiry.lookout.met_a_wall or unkept)
+        if is_clear:
+            return None
+        # So sharp a wall is a kink, unless the slope beside it has all but vanished.
+        slope = largest(projected(self.problem, point.x, inquiry.g) * inquiry.size)
+        return Verdict(False, NOT_SMOOTH) if slope > self.xtol * min(inquiry.made, 1.0) else None
 
     def _cut(self, point: Point, suspects: Index) -> bool:
         """Cut the sizes of the suspects that have offsets, if any. Each is examined once a run."""

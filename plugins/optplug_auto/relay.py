@@ -18,7 +18,8 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
     """Pick a method from the problem's structure, size and derivatives."""
     names, reason = choose(problem)
     turn = TURN + TURN * problem.n // 50 if len(names) > 1 else None
-    queue = [(name, turn) for name in names]
+    # neural has attempts of its own, and ends when they have failed.
+    queue = [(name, None if name == "neural" else turn) for name in names]
     tried: list[str] = []
     best: Stop | None = None
     for name, limit in queue:

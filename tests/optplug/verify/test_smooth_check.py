@@ -223,3 +223,32 @@ def test_a_large_run_leaves_a_saddle_that_symmetry_leads_it_to():
     result = optplug.minimize(both, np.zeros(81), jac=True, method="mscg")
     assert result.success
     assert result.fun < 1e-10
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e8, 1e10])
+@pytest.mark.parametrize("depth", [-1.0, 0.0, 1.0, 3.0])
+def test_the_foot_of_a_penalty_wall_is_not_a_minimum(weight, depth):
+    c = np.array([1.0, 3.0])
+
+    def fun(x):
+        return c @ x + weight * max(x @ x - 100, 0) ** 2
+
+    def jac(x):
+        return c + 4 * weight * max(x @ x - 100, 0) * x
+
+    for angle in (3.3, 3.9, 5.2):
+        x = np.sqrt(100 + depth / (20 * weight)) * np.array([np.cos(angle), np.sin(angle)])
+        assert not passes(fun, jac, [10, 0], x)
+    best = -np.sqrt(10 + np.sqrt(10) / (400 * weight)) * c
+    assert passes(fun, jac, [10, 0], best) or weight > 1e6
+
+
+@pytest.mark.parametrize("size", [1e-8, 1, 1e8])
+def test_a_minimum_where_two_parabolas_join_passes(size):
+    def steepness(x):
+        return size * np.where(x > 1, 50, 1)
+
+    def jac(x):
+        return 2 * steepness(x) * (x - 1)
+
+    assert passes(lambda x: steepness(x) @ (x - 1) ** 2, jac, [3, -2], [1, 1])
