@@ -20,15 +20,7 @@ from optplug.verify import kkt_exact, kkt_newton
 from optplug.verify.diagnosis import suspect_gradient
 from optplug.verify.kkt_dual import COARSE, VALUE
 from optplug.verify.kkt_inquiry import ACCEPTABLE, MINIMUM, Inquiry, is_convex_program
-from optplug.verify.kkt_primal import (
-    DUST,
-    OFFSET,
-    ROUNDINGS,
-    Place,
-    Terms,
-    snapped,
-    units,
-)
+from optplug.verify.kkt_primal import OFFSET, ROUNDINGS, Place, Terms, origin, snapped, units
 from optplug.verify.verdict import Verdict
 
 _INFEASIBLE = "The point is not feasible."
@@ -85,10 +77,9 @@ def _places(problem: Problem, point: Point, tol: float, blamed: list[Any]) -> It
     """
     x, unit, J = point.x, units(problem, point.x), Terms(_jacobian(problem, point))
     yield Place(problem, point, tol, unit, J)
-    if 0 < largest(x) <= tol and largest(problem._origin) <= DUST:
-        origin = problem.point(problem.project(0 * x))  # an answer there too shows no scale
-        slopes = Terms(_jacobian(problem, origin))
-        yield Place(problem, origin, tol, units(problem, origin.x), slopes)
+    if 0 < largest(x) <= tol and not origin(problem).any():
+        zero = problem.point(origin(problem))  # if the answer is there too, nothing shows a scale
+        yield Place(problem, zero, tol, units(problem, zero.x), Terms(_jacobian(problem, zero)))
     target = snapped(problem, x, 10 * tol, unit)
     for _ in range(3):
         if (target == x).all():
@@ -116,7 +107,7 @@ def _stands_for(place: Place, point: Point) -> bool:
     slopes = np.abs(near.g)
     if change <= COARSE * float(slopes @ np.abs(near.x)):
         return True
-    made = abs(problem.evaluate(problem._origin).f - near.f)
+    made = abs(problem.evaluate(origin(problem)).f - near.f)
     terms = min(float(slopes @ place.size), VALUE * max(made, OFFSET * abs(near.f)))
     return change <= place.tol * max(terms, made if 0 < made < 1 else 1.0)
 

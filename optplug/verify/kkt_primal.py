@@ -100,10 +100,14 @@ def tempered(size: Any, shown: Any, share: float = OFFSET) -> Any:
     return np.minimum(size, np.maximum(np.maximum(shown, 1.0), share * size))
 
 
+def origin(problem: Problem) -> Vector:
+    """Return where the whole solve began, with rounded zeros made exact."""
+    return problem.project(np.where(np.abs(problem._origin) <= DUST, 0.0, problem._origin))
+
+
 def units(problem: Problem, x: Vector) -> Vector:
     """Return a guess at each variable's unit, at most 1: its start, or else the largest entry."""
-    start = np.abs(problem._origin)
-    start[start <= DUST] = 0.0
+    start = np.abs(origin(problem))
     largest = min(max(np.abs(x).max(initial=0.0), start.max(initial=0.0)), 1.0) or 1.0
     return np.where(start > LEAK**2 * largest, np.minimum(start, 1.0), largest)
 
