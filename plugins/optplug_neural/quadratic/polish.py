@@ -34,7 +34,7 @@ WRONG = 1e-12
 FLOOR = 1e-2
 #: Active limits are made this much stiffer than in the flow and the others this much softer, which
 #: sets how fast the solves converge. The wider range needs a ridge `LIFT` times as large.
-STIFFER, SOFTER, LIFT = 1e4, 1e2, 10.0
+STIFFER, SOFTER, LIFT = 1e4, 1e5, 10.0
 #: Stiffer limits than this would turn the rounding of dependent rows into huge multipliers.
 STIFFEST = 1e16
 
