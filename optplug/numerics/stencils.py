@@ -104,8 +104,8 @@ def adapt(
             change = max(change, max(abs(up), abs(down))) if abs(up + down) >= 0 else math.inf
         natural = math.sqrt(size / abs(bends[0]))  # the distance at which f would double
         too_long = change == math.inf or (natural < 1e-3 * length and size > 0)
-        # Four points must also look like a parabola.
-        if change > math.sqrt(precision) * size:
+        # A length that was a mere guess must also look like a parabola.
+        if length > 100 * at and change > math.sqrt(precision) * size:
             far = offsets[-2, k]
             too_long |= abs(bends[0] - bends[1]) * far * far > 0.1 * change
         most = 1e10 * max(at, 1.0)

@@ -12,8 +12,8 @@ from scipy.linalg import lapack
 
 from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
-from optplug.numerics import kernel
 from optplug.problem import Problem
+from optplug.verify.probing import assemble, confine, solve_if_firm, spread
 
 #: Up to this many free variables, the whole Hessian is measured.
 DENSE = 30
@@ -41,7 +41,9 @@ class Model:
     neglected: Index
     #: The directions of least curvature, where noise misleads the model most.
     softest: Sequence[Vector] = ()
-    #: The curvature along the free part of ``scale * scramble(n)``, if all of it was measured.
+    #: The directions in which what passes for curvature could be an inflection's.
+    weakest: Sequence[Vector] = ()
+    #: The curvature along the free part of ``scale * scramble(n)``, if the model is firm.
     across: float = math.nan
     #: All directions, as rows, and their curvatures, if some of those are too small to measure.
     valley: tuple[Vector, Vector] | None = None
@@ -58,7 +60,7 @@ class Probe:
     base: Vector | None
     scale: Vector
     h: float
-    #: ``changes(points, offsets, index)``: the gradient's change at each of `_spread`'s points.
+    #: ``changes(points, offsets, index)``: the gradient's change at each of `spread`'s points.
     changes: Callable[[Vector, Vector, Index], Vector] | None = None
 
     def product(self, v: Vector) -> Vector:
@@ -90,17 +92,21 @@ class Probe:
         """Measure the whole Hessian. If it is firmly positive, Newton's step is all it says."""
         x, k = self.x, index.size
         offsets, points = self.h * self.scale, np.empty((k, x.size))
-        _spread(x, offsets, index, self.problem._box, points)
+        spread(x, offsets, index, self.problem._box, points)
         assert self.changes is not None
-        work, step, wave = np.empty((2, k, k + 1)), np.zeros(x.size), scramble(x.size)
-        measured = self.changes(points, offsets, index), offsets, index
-        across = _newton(measured, g.copy(), wave, self.h, work, step)
-        if across > 0:
-            return Model(step, (), _NONE, (), across)
-        return self._spectral(work[0, :, :k], g, index)
+        H, step, changes = np.empty((k, k)), np.zeros(x.size), self.changes(points, offsets, index)
+        along, skew, weakest = assemble(changes, offsets, index, scramble(x.size), H)
+        soft = max(SOFT * self.h, 30 * skew)
+        if solve_if_firm(H, g.copy(), index, self.scale, soft, np.empty((k, k + 1)), step):
+            model = Model(step, (), _NONE, across=along / self.h**2)
+        else:
+            model = self._spectral(H, g, index, soft)
+        if weakest >= 0:
+            model.weakest = [*model.weakest, 1.0 * (np.arange(x.size) == weakest)]
+        return model
 
-    def _spectral(self, H: Vector, g: Vector, index: Index) -> Model:
-        """Find the weak directions of `H`, which is first scaled to a unit diagonal."""
+    def _spectral(self, H: Vector, g: Vector, index: Index, share: float) -> Model:
+        """Scale `H` to a unit diagonal, and doubt eigenvalues below `share` of the largest."""
         diagonal = np.abs(H.diagonal())
         flat = diagonal == 0
         unit = ~flat / np.sqrt(diagonal + flat)
@@ -108,7 +114,7 @@ class Probe:
             values, vectors, _ = lapack.dsyev(unit[:, None] * H * unit)
         basis = np.zeros((index.size, g.size))
         basis[:, index] = vectors.T * unit
-        soft = int(values.searchsorted(SOFT * self.h * values.item(-1)))
+        soft = int(values.searchsorted(share * values.item(-1)))
         if soft and not flat.all():  # measure those again
             products = np.array([self.product(v) for v in basis[:soft]])
             products[~np.isfinite(products)] = 0.0
@@ -129,7 +135,8 @@ class Probe:
         neglected = index[np.abs(g[index]) > diagonal * self.scale[index]]
         level = values.item(0) <= SOFT * self.h**2 * values.item(-1)
         valley = (basis, np.maximum(np.abs(values), floor)) if level else None
-        return Model(step, doubtful, neglected, list(basis[: min(soft, 2)]), valley=valley)
+        softest = list(basis[: min(soft, 2)])
+        return Model(step, doubtful, neglected, softest, softest[:1], valley=valley)
 
     def _krylov(self, g: Vector, free: Index) -> Model:
         """Take conjugate-gradient steps, each variable weighted by its own stiffness."""
@@ -159,79 +166,6 @@ class Probe:
             d *= rho / previous
             d += weight * r
         return Model(0 * step if stationary else step, doubtful, neglected)
-
-
-@kernel(bare=True)
-def _spread(
-    x: Vector, offsets: Vector, index: Index, box: tuple[Vector, Vector], points: Vector
-) -> None:
-    """Make row k of `points` the place `x` with variable ``index[k]`` moved by its offset.
-
-    An offset is turned round if two of it would cross a bound; `_confine` has left room for that.
-    """
-    for k in range(index.size):
-        moved = index[k]
-        if box[1].size and x[moved] + 2 * offsets[moved] > box[1][moved]:
-            offsets[moved] = -offsets[moved]
-        for i in range(x.size):
-            points[k, i] = x[i] + offsets[i] if i == moved else x[i]
-        offsets[moved] = points[k, moved] - x[moved]  # as rounded
-
-
-@kernel(bare=True)
-def _confine(scale: Vector, lower: Vector, upper: Vector, h: float) -> None:
-    """Shorten `scale` so that a probe spans at most a quarter of the room between the bounds."""
-    for i in range(scale.size):
-        if 0 < 0.25 * (upper[i] - lower[i]) / h < scale[i]:
-            scale[i] = 0.25 * (upper[i] - lower[i]) / h
-
-
-@kernel(bare=True)
-def _newton(
-    measured: tuple[Vector, Vector, Index],
-    g: Vector,
-    wave: Vector,
-    h: float,
-    work: Vector,
-    step: Vector,
-) -> float:
-    """Put the symmetric Hessian H in ``work[0]``, and Newton's step in `step` if H is firm.
-
-    `measured` is the gradient's changes, each variable's offset, and the variables that moved.
-    H is firm if no variable is neglected, and ``H − τ diag(H)`` is positive for a τ that no soft
-    eigenvalue exceeds. Returns its curvature along ``scale * wave`` if so, and otherwise NaN.
-    """
-    (changes, offsets, index), H, A = measured, work[0], work[1]
-    k, along, widest = index.size, 0.0, 0.0
-    for a in range(k):
-        i = index[a]
-        for b in range(k):
-            j = index[b]
-            entry = 0.5 * changes[a, j] / offsets[i] + 0.5 * changes[b, i] / offsets[j]
-            H[a, b] = entry if abs(entry) < math.inf else 0.0
-            along += abs(offsets[i] / h) * wave[i] * entry * abs(offsets[j] / h) * wave[j]
-        H[a, k] = -g[i]
-        if not h * abs(g[i]) <= H[a, a] * abs(offsets[i]):
-            along = math.nan
-    for a in range(k):  # Gershgorin's bound on the eigenvalues, at a unit diagonal
-        total = 0.0
-        for b in range(k):
-            total += abs(H[a, b]) / math.sqrt(H[a, a]) / math.sqrt(H[b, b])
-        widest = widest if total <= widest else total
-    for shift in (SOFT * h * widest, 0.0):  # Gauss–Jordan elimination, to test and then to solve
-        for a in range(k):
-            for b in range(k + 1):
-                A[a, b] = H[a, b] * (1 - shift * (a == b))
-        for pivot in range(k):
-            if not A[pivot, pivot] > 0:
-                return math.nan
-            for a in range(k):
-                share = A[a, pivot] / A[pivot, pivot] * (a != pivot)
-                for b in range(pivot + 1, k + 1):
-                    A[a, b] -= share * A[pivot, b]
-    for a in range(k):
-        step[index[a]] = A[a, k] / A[a, a]
-    return along
 
 
 def probe_share(problem: Problem) -> float:
@@ -272,7 +206,7 @@ def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vecto
             return _second_differences(problem, point, points, offsets[index], index)
 
     if problem.bounded:
-        _confine(scale, problem.lower, problem.upper, h)
+        confine(scale, problem.lower, problem.upper, h)
     return Probe(problem, gradient, x, base, scale, h, changes), g
 
 

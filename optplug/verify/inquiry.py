@@ -164,7 +164,18 @@ class Inquiry:
         direction = self.probe.scale * scramble(free.size)
         if self.problem.bounded:
             direction *= free
-        return lookout.across(direction, reach, model.across if close else math.nan)
+        if lower := lookout.across(direction, reach, model.across if close else math.nan):
+            return lower
+        weakest = model.weakest if lookout.confirmed else [*model.weakest, model.step]
+        for direction in self._units(weakest):
+            if lower := lookout.past(direction):
+                return lower
+        # Differences of a noisy or stepped function say little, but long moves still show a slope.
+        if self.problem.differenced and not lookout.confirmed and free.size <= DENSE:
+            for direction in self._units(np.eye(free.size)[free]):
+                if lower := lookout.both_ways(direction, (1e-3, 3e-2, 0.5)):
+                    return lower
+        return None
 
     def _look_from_corner(self, model: Model, free: Index) -> Point | None:
         """Look for negative curvature that leaves bounds against which the gradient hardly presses.

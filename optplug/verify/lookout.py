@@ -30,6 +30,8 @@ class Lookout:
         self.met_a_kink = False
         #: Set when the objective rises far more on one side, as it does beside a penalty's wall.
         self.met_a_wall = False
+        #: Set when values bear out the curvature that the model has.
+        self.confirmed = False
 
     def at(self, direction: Vector, t: float) -> Point:
         """Return the point at `t` along `direction`, inside the bounds."""
@@ -51,6 +53,18 @@ class Lookout:
                     return self.extend(direction, t, trial)
         return None
 
+    def past(self, direction: Vector) -> Point | None:
+        """Look for the far side of an inflection, going further until the objective rises."""
+        for reach in (1e-3, 3e-2, 0.5):
+            rises = []
+            for t in (reach, -reach):
+                if self.is_lower(trial := self.at(direction, t)):
+                    return self.extend(direction, t, trial)
+                rises.append(trial.f - self.point.f)
+            if min(rises) > max(self._faint, 0.5 * max(rises)):
+                break
+        return None
+
     def across(self, direction: Vector, reach: float, curvature: float) -> Point | None:
         """Look both ways, ever nearer, until the objective rises as a parabola does.
 
@@ -67,8 +81,10 @@ class Lookout:
             rise = sum(rises)
             lopsided = not rise > 8 * abs(rises[0] - rises[1])
             if not lopsided and rise > 20 * abs(rise - curvature * reach**2):
+                self.confirmed = True
                 return None
-            self.met_a_wall |= lopsided and rise > self._faint
+            if lopsided and rise > self._faint and rise > 100 * self.measured_noise():
+                self.met_a_wall = True
             # An eighth of the distance gives 1/64 of a parabola's rise, and 1/8 of a kink's.
             if rise <= self._faint or 32 * rise <= further < math.inf:
                 return None

@@ -53,13 +53,20 @@ def _parabolic_share(problem: Problem, point: Point, direction: Vector) -> float
     Failing that, as at an inflection, it is the share within which the bend has stopped looking
     like a kink's or a plateau's, and 1 if it never did.
     """
-    shortest = 4 * EPS * np.max(np.abs(point.x), where=direction != 0, initial=0.0)
-    t, further, share, length = 1.0, math.nan, 1.0, np.abs(direction).max()
-    while t * length > shortest:
+
+    def bend_over(t: float) -> float:
         near, far = (problem.evaluate(point.x + k * t * direction).f for k in (1, 2))
         bend = (far - near) - (near - point.f)
-        if abs(bend) <= 100 * problem.precision * max(abs(point.f), abs(far)) < math.inf:
-            return 1.0  # straight, or lost in rounding
+        return 0.0 if abs(bend) <= 100 * problem.precision * abs(far) < math.inf else bend
+
+    ulp = EPS * np.max(np.abs(point.x), where=direction != 0, initial=0.0) / np.abs(direction).max()
+    t, further, share, noise = 1.0, math.nan, 1.0, 0.0
+    while t > 4 * ulp:
+        bend = bend_over(t)
+        if abs(further) < 2 * NEARER * abs(bend) and not noise:  # noise is as wide at any distance
+            noise = 30 * max(abs(bend_over(k * ulp)) for k in (3, 5, 11))
+        if abs(bend) <= noise:  # straight, or lost in rounding
+            break
         if abs(further - NEARER**2 * bend) < 0.25 * abs(further):
             return NEARER * t
         if abs(further) < 2 * NEARER * abs(bend):

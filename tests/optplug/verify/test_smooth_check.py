@@ -1,5 +1,7 @@
 """The default check passes minima and refuses other points, whatever their units."""
 
+import zlib
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -252,3 +254,33 @@ def test_a_minimum_where_two_parabolas_join_passes(size):
         return 2 * steepness(x) * (x - 1)
 
     assert passes(lambda x: steepness(x) @ (x - 1) ** 2, jac, [3, -2], [1, 1])
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([1, 2, 5]), st.booleans(), st.booleans())
+def test_an_inflection_is_refused(seed, n, turned, exact):
+    rng = np.random.default_rng(seed)
+    Q, c = np.linalg.qr(rng.normal(size=(n, n)))[0] if turned else np.eye(n), rng.normal(size=n)
+
+    def fun(x):
+        u = (x - c) @ Q
+        return 7 + u[0] ** 3 + u[1:] @ u[1:]
+
+    def jac(x):
+        u = (x - c) @ Q
+        return Q @ np.r_[3 * u[0] ** 2, 2 * u[1:]]
+
+    assert not passes(fun, jac if exact else None, c + Q.sum(axis=1), c + 1e-7 * Q[:, 0])
+
+
+@pytest.mark.parametrize("x", [0.9525, 1.31, 1.6])
+def test_a_step_of_a_staircase_is_not_its_foot(x):
+    assert not passes(lambda x: round((x[0] - 0.2) ** 2, 4), None, [8.7], [x])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_noise_is_not_taken_for_a_narrow_valley(seed):
+    def fun(x):
+        return (x[0] - 5) ** 2 + 1e-5 * zlib.crc32(x.tobytes()) / 2**32
+
+    start = 1 + seed / 7
+    assert not passes(fun, None, [start], [start * (1 + 1e-6)])
