@@ -11,8 +11,6 @@ from optplug.method import Method
 from optplug.options import OptionSpec
 from optplug.registry import get_method
 
-__all__ = ["Request", "interpret"]
-
 _RENAMED = {"max_iter": "maxiter", "max_cpu_time": "time_limit", "max_wall_time": "time_limit"}
 #: Families of options that tune Ipopt's own algorithm, its output or its AMPL interface.
 _IPOPT_ONLY = re.compile(
