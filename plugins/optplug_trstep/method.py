@@ -23,7 +23,8 @@ FIRST = 0.5
 #: Iterations that a run may spend above its first value, where only rounding can have led it.
 UPHILL = 30
 #: A run of this many iterations, and so many more a variable, may be in a valley without end.
-SLOW, SLOW_A_VARIABLE = 100, 2
+#: A quasi-Newton model takes more in any case.
+SLOW, SLOW_WITHOUT_HESSIAN, SLOW_A_VARIABLE = 100, 200, 2
 #: A second run then gets this many iterations to overtake it, from this share of the first radius.
 TRIAL, TIMID = 100, 0.1
 
@@ -37,7 +38,8 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
     if options.published:
         yield from descend(problem, options, start, 1.0)
         return
-    radius, slow = first_radius(problem, start), SLOW + SLOW_A_VARIABLE * problem.n
+    radius, slow = first_radius(problem, start), SLOW_A_VARIABLE * problem.n
+    slow += SLOW if has_second_derivatives(problem) else SLOW_WITHOUT_HESSIAN
     for k, state in enumerate(descend(problem, options, start, radius)):
         yield state
         if k == slow:  # long steps may have led into a far valley, so short ones get a try
