@@ -44,7 +44,7 @@ class _Metered:
         self.spent += len(points)
         f = self._evaluate(points) if self.save is None else self._recall(points, self.save)
         k = int(np.where(np.isfinite(f), f, np.inf).argmin()) if f.size > 1 else 0
-        if f.size and -math.inf < f[k] < self.round.lowest.f:
+        if -math.inf < f[k] < self.round.lowest.f:
             self.round.lowest = Ball(points[k].copy(), float(f[k]), 0.0, polished=True)
         return f.copy()
 

@@ -15,8 +15,7 @@ def passes(f, x, lower=-5, upper=5, **parts):
     problem = Problem(f, x, lower, upper, **parts)
     point = problem.evaluate(problem.x0)
     verdict = poll.check(problem, point, Options())
-    n = problem.n
-    assert problem.nfev - 1 <= 6 * n + 30 + n * (n - 1) // 2
+    assert problem.nfev - 1 <= poll.cost(problem.n)
     if verdict.resume is not None:
         assert f(verdict.resume.x) < point.f and verdict.resume.violation < 1e-9
     assert not verdict.solved or "not proven" in verdict.reason
