@@ -16,6 +16,7 @@ from optplug_neural.nonlinear.appeal import appeal
 from optplug_neural.nonlinear.barrier import Barrier
 from optplug_neural.nonlinear.flow import Flow
 from optplug_neural.nonlinear.model import Model
+from optplug_neural.nonlinear.results import Results
 from optplug_neural.nonlinear.scaling import choose_scales, choose_units
 
 #: A run that stalls with this error has met the limits of rounding, unless its scales were wrong.
@@ -30,8 +31,6 @@ SHRINKING = 2.0**-13
 SETBACKS = 6
 #: The turns of the later attempts also end after this many steps, since they are the slower.
 TURN = 100
-#: An end that was shown to be least infeasible says more than one with this share of its violation.
-SHOWN = 0.1
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
@@ -42,26 +41,28 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
         return Stop(Status.INFEASIBLE if given.violation else Status.STALLED)
     with np.errstate(all="ignore"):
         given, fault = start.defined_start(problem, given)
-        attempts = [] if fault else _plan(problem, given, options)
+        plans = [] if fault else _plan(problem, given)
     if fault:
         yield State(given, settled=False)
         return Stop(Status.NAN, fault)
-    waiting, ends, patience = deque(attempts), [], math.inf
+    results = Results()
+    attempts = [Attempt(problem, options, plan, results) for plan in plans]
+    waiting, patience = deque(attempts), math.inf
     while waiting:
         attempt = waiting.popleft()
         end = yield from attempt.take_turn(math.inf if attempt is attempts[0] else TURN)
         if end is None:
             waiting += [attempt] * (attempt.steps < patience)
-        elif attempt.finished:
+        elif attempt.finished and not results.outdo(end.state):
             return end
         else:
-            ends.append(end)
-            if attempt.feasible or end.status is Status.INFEASIBLE:  # the others must be quick
+            results.ends.append(end)
+            if results.feasible or end.status is Status.INFEASIBLE:  # the others must be quick
                 patience = min(patience, max(2 * TURN, attempt.steps))
-    return _best(ends, [Stop(state=attempt.feasible) for attempt in attempts if attempt.feasible])
+    return results.best()
 
 
-def _plan(problem: Problem, given: Point, options: Options) -> list[Attempt]:
+def _plan(problem: Problem, given: Point) -> list[Plan]:
     """Try an adaptive μ; then stages, from a shaken start in plain units; then elastic rows."""
     y = problem.multipliers
     if y is None and problem.bound_multipliers is not None and not problem.m:
@@ -72,7 +73,7 @@ def _plan(problem: Problem, given: Point, options: Options) -> list[Attempt]:
         Plan(start.shaken(problem, given, units), np.ones(problem.n)),
         Plan(given, units, penalty=elastic.FIRST),
     ]
-    return [Attempt(problem, options, plan) for plan in plans[: 3 if problem.m else 2]]
+    return plans if problem.m else plans[:2]
 
 
 class Plan(NamedTuple):
@@ -90,13 +91,11 @@ class Attempt:
 
     flow: Flow
 
-    def __init__(self, problem: Problem, options: Options, plan: Plan) -> None:
-        self.problem, self.options, self.plan = problem, options, plan
+    def __init__(self, problem: Problem, options: Options, plan: Plan, results: Results) -> None:
+        self.problem, self.options, self.plan, self.results = problem, options, plan, results
         self.states, self.steps = self._run(), 0
         #: Whether the end is beyond doubt.
         self.finished = False
-        #: The last state that met the rows, both scaled and as they were given.
-        self.feasible: State | None = None
 
     def take_turn(self, steps: float) -> Generator[State, None, Stop | None]:
         """Yield states; return the end, or None for a pause."""
@@ -108,8 +107,10 @@ class Attempt:
             except StopIteration as end:
                 return end.value
             self.steps += 1
-            if state.point is self.flow.feasible and state.point.violation <= FINISHED:
-                self.feasible = state
+            if state.point is self.flow.feasible:
+                self.results.note_feasible(state)
+            elif state.settled and self.results.outdo(state):
+                continue
             yield state
             polished = state.info.get("phase") == "polish"
             if polished and (accepted := appeal(self.problem, state, self.options)):
@@ -145,17 +146,3 @@ class Attempt:
         problem = self.problem
         point = start.inside(problem, at.x, units, start.WARM_PUSH if warm else start.PUSH) or at
         return Model(problem, choose_scales(problem, point, units), self.plan.penalty), point
-
-
-def _best(ends: list[Stop], feasible: list[Stop]) -> Stop:
-    """Choose among the `ends`. A `feasible` point on the way refutes a finding of infeasibility."""
-    best = min(ends, key=_badness)
-    if feasible and best.status is Status.INFEASIBLE:
-        return min(feasible, key=_badness)
-    return best if _badness(best)[0] <= FINISHED else min([best, *feasible], key=_badness)
-
-
-def _badness(stop: Stop) -> tuple[float, float]:
-    assert stop.state is not None
-    point, discount = stop.state.point, SHOWN if stop.status is Status.INFEASIBLE else 1.0
-    return max(discount * point.violation, FINISHED), point.f

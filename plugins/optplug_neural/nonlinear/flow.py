@@ -18,6 +18,7 @@ from optplug_neural.nonlinear.polish import guess_active, polish
 from optplug_neural.nonlinear.progress import Progress
 from optplug_neural.nonlinear.rays import falls_for_ever
 from optplug_neural.nonlinear.restoration import Restoration
+from optplug_neural.nonlinear.results import VISIBLE
 from optplug_neural.nonlinear.saddle import escape
 from optplug_neural.nonlinear.search import Search
 
@@ -33,6 +34,8 @@ GOAL, SLOW_GOAL = 0.1, 0.9
 RELAPSES = 4
 #: Infeasibility below the first may be rounding; above the second it is beyond doubt.
 FEASIBLE, INFEASIBLE = 1e-10, 1e-7
+#: This many points with a visible violation are held back, however large the rows' terms are.
+WITHHELD = 4
 #: Multipliers that are this many times larger than usual are doubtful, and have run away.
 DOUBTFUL, WILD = 1e3, 1e10
 #: A secant model that has not finished in this many steps, plus n, gives way to differences.
@@ -62,6 +65,7 @@ class Flow:
         self.setbacks = 0
         #: Counts the steps with a small error since the last finish.
         self.waited = 0
+        self.withheld = 0
         #: The last point that met the scaled rows.
         self.feasible: Point | None = None
 
@@ -80,12 +84,9 @@ class Flow:
                 progress = Progress(current)
             if self.is_due(current) and (away := (yield from self.finish(current))):
                 current, progress = away, Progress(away)
-            moved = None if progress.stalled or progress.jammed else self.step(current)
-            if moved is None and not progress.stalled and current.infeasibility > FEASIBLE:
-                restored = yield from self.restore(current, progress.jammed and self.fruitful)
-                if isinstance(restored, Stop):
-                    return restored
-                moved = restored
+            moved = None if progress.stalled else (yield from self.advance(current, progress))
+            if isinstance(moved, Stop):
+                return moved
             if moved is None:
                 if (moved := self.sharpen(current)) is None:
                     break
@@ -102,6 +103,15 @@ class Flow:
         if progress.best.error() < self.near / NEARER:
             yield from self.finish(progress.best)
         return Stop(state=progress.best.state())
+
+    def advance(
+        self, current: Iterate, progress: Progress
+    ) -> Generator[State, None, Iterate | Stop | None]:
+        """Take a step; if steps fail or jam away from the rows, run the feasibility phase."""
+        moved = None if progress.jammed else self.step(current)
+        if moved is None and current.infeasibility > FEASIBLE:
+            return (yield from self.restore(current, progress.jammed and self.fruitful))
+        return moved
 
     def is_due(self, current: Iterate) -> bool:
         """Whether the error has fallen enough for a finish, or has been small for a while."""
@@ -184,10 +194,14 @@ class Flow:
 
     def offer(self, candidate: Iterate | None, **info: str) -> Iterator[State]:
         """Yield a point for the driver's check, if it may pass."""
-        if candidate is not None and candidate.error() <= self.tol:
-            yield candidate.state(True, **info)
-            if candidate.relief > DOUBTFUL:  # dependent rows may admit smaller ones
-                yield State(candidate.site.point, settled=True)
+        if candidate is None or not candidate.error() <= self.tol:
+            return
+        if candidate.site.point.violation > VISIBLE and self.withheld < WITHHELD:
+            self.withheld += 1
+            return
+        yield candidate.state(True, **info)
+        if candidate.relief > DOUBTFUL:  # dependent rows may admit smaller ones
+            yield State(candidate.site.point, settled=True)
 
     def leave_saddle(self, current: Iterate) -> Iterate | None:
         """Return an iterate with a clearly lower Lagrangian, if the curvature shows one."""

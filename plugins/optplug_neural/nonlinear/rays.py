@@ -13,6 +13,8 @@ FAR = 1e6
 ENDLESS, STRIDE = 1e22, 1e4
 #: A row holds along the ray if its violation is this small beside its terms.
 ROUNDING = 1e-9
+#: The relative error of a row's value.
+NOISE = 1e-14
 
 
 def falls_for_ever(first: Site, before: Site, site: Site) -> bool:
@@ -21,10 +23,11 @@ def falls_for_ever(first: Site, before: Site, site: Site) -> bool:
     scale, size = max(1.0, largest(first.v)), largest(site.v[: model.n])
     if size < FAR * scale or not site.f < min(first.f, before.f):
         return False
+    # Far along a direction that changes nothing, rounding in the rows alone can lower f.
+    slope, d = largest(site.g), site.v - before.v
     if size > ENDLESS * scale:  # the path may be curved
-        return _holds(site)
-    d = site.v - before.v
-    if largest(d) < 0.1 * size:
+        return first.f - site.f > NOISE * slope * size and _holds(site)
+    if largest(d) < 0.1 * size or before.f - site.f < ROUNDING * slope * largest(d[: model.n]):
         return False
     length = 1.0
     while length * size < ENDLESS * max(scale, 1 / model.units.min()):

@@ -8,12 +8,16 @@ from scipy.optimize import NonlinearConstraint, minimize
 import optplug
 from optplug_neural.nonlinear import elastic
 from optplug_neural.nonlinear.attempts import Attempt, Plan
+from optplug_neural.nonlinear.model import Model
+from optplug_neural.nonlinear.rays import falls_for_ever
+from optplug_neural.nonlinear.results import Results
+from optplug_neural.nonlinear.scaling import Scales
 
 
 def elastic_end(problem):
     """Run the elastic attempt alone, to its end."""
     plan = Plan(problem.point(problem.x0), np.ones(problem.n), penalty=elastic.FIRST)
-    attempt = Attempt(problem, optplug.Options(), plan)
+    attempt = Attempt(problem, optplug.Options(), plan, Results())
     turn, end = attempt.take_turn(np.inf), None
     while end is None:
         try:
@@ -100,3 +104,17 @@ def test_unbounded_along_a_parabola():
     given = {"jac": lambda x: np.array([-1.0, 0.0]), "constraints": above}
     result = minimize(lambda x: -x[0], [0.3, 1], method=optplug.neural, **given)
     assert result.message.startswith("The problem is unbounded")
+
+
+def test_rounding_far_along_a_flat_direction_is_no_endless_fall():
+    """Goffin's rows ``n·x[i] − Σx <= t`` are the same at x and at x plus any constant."""
+    n = 50
+    A = np.hstack([n * np.eye(n) - 1, -np.ones((n, 1))])
+    objective = optplug.Objective(lambda x: x[-1], lambda x: np.eye(n + 1)[-1])
+    problem = optplug.Problem(objective, np.zeros(n + 1), linear=optplug.LinearRows(A, None, 0))
+    model = Model(problem, Scales(1.0, np.ones(n + 1), np.ones(n)))
+    first, before, far = (
+        model.site(np.concatenate([np.full(n, shift), [-1e-14 * shift], np.zeros(n)]))
+        for shift in (0.0, 1e7, 1e8)
+    )
+    assert not falls_for_ever(first, before, far)
