@@ -11,6 +11,7 @@ from scipy import sparse
 
 from optplug.bench import Answer, Trial
 from optplug.bench.cutest import CutestProblem
+from optplug.bench.trial import OverBudget
 
 _SUCCESS = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
@@ -42,7 +43,10 @@ class _Function(casadi.Callback):
         inputs = [np.empty(0) if a is None else np.frombuffer(a).copy() for a in given]
         for k, buffer in enumerate(wanted):
             if buffer is not None:
-                np.frombuffer(buffer)[:] = self.function(k, *inputs)
+                try:
+                    np.frombuffer(buffer)[:] = self.function(k, *inputs)
+                except OverBudget:  # CasADi would print it and go on; NaN ends the run quietly
+                    np.frombuffer(buffer)[:] = np.nan
         return 0
 
 
