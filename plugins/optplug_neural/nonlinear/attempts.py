@@ -122,7 +122,9 @@ class Attempt:
         return None
 
     def _run(self) -> Generator[State, None, Stop]:
-        at, units, y, adaptive, _ = self.plan
+        at, units, y, adaptive, penalty = self.plan
+        if penalty and self.results.feasible:  # the others came near a degenerate answer, perhaps
+            at = self.results.feasible.point
         model, point = self._model(at, units, warm=y is not None)
         for left in range(RESCALINGS, -1, -1):
             barrier = Barrier(adaptive and model.box.count > 0)

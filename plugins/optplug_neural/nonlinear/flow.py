@@ -34,7 +34,7 @@ GOAL, SLOW_GOAL = 0.1, 0.9
 RELAPSES = 4
 #: Infeasibility below the first may be rounding; above the second it is beyond doubt.
 FEASIBLE, INFEASIBLE = 1e-10, 1e-7
-#: This many points with a visible violation are held back, however large the rows' terms are.
+#: This many points are held back whose residuals only huge terms or multipliers excuse.
 WITHHELD = 4
 #: Multipliers that are this many times larger than usual are doubtful, and have run away.
 DOUBTFUL, WILD = 1e3, 1e10
@@ -196,7 +196,8 @@ class Flow:
         """Yield a point for the driver's check, if it may pass."""
         if candidate is None or not candidate.error() <= self.tol:
             return
-        if candidate.site.point.violation > VISIBLE and self.withheld < WITHHELD:
+        imbalance = candidate.imbalance * candidate.relief / max(1.0, largest(candidate.site.g))
+        if max(candidate.site.point.violation, imbalance) > VISIBLE and self.withheld < WITHHELD:
             self.withheld += 1
             return
         yield candidate.state(True, **info)
