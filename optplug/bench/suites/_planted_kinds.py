@@ -35,7 +35,8 @@ def plant(kind: str, seed: int) -> Planted:
     for row in plain.rows:
         row.weight = 10 ** rng.uniform(-8, 8) if seed % 3 == 0 else 1.0
         constants = [0.0, 3.0, 1e6] if kind == "constant" else [0.0, 3.0]
-        row.constant = rng.choice(constants) if row.body.ridges else row.body.slope @ problem.shift
+        offset = rng.choice(constants) if row.body.ridges else row.body.slope @ problem.shift
+        row.constant = float(offset)
     plain.start = np.clip(plain.start, plain.lower, plain.upper)
     return problem
 
