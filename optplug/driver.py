@@ -131,6 +131,8 @@ class _Solve:
         """Return the state to report: the checked one, or else the best one seen."""
         problem = self.problem
         state = stop.state or self.run.best or State(problem.point(problem.x0))
+        if isinstance(stop, Outcome) and stop.verdict and stop.verdict.point:
+            return State(stop.verdict.point, state.multipliers, **state.info)
         lowest = problem._evaluator.lowest
         # A line search may have passed a lower point than the one where the method gave up.
         gave_up = stop.status in (Status.STALLED, Status.NAN, *_SPENT)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optplug.arrays import largest
+from optplug.arrays import Vector, largest
 from optplug.evaluation import Point
 from optplug.method import Method, State, Stop, Transform
 from optplug.options import Options
@@ -134,8 +134,16 @@ class Run:
             verdict = outcome.verdict
             if self.adopted or not method.resumable or verdict is None or verdict.resume is None:
                 break
-            problem = problem.starting_at(verdict.resume.x)
+            problem = self.restarted(problem, verdict.resume, verdict.y)
         return outcome
+
+    def restarted(self, problem: Problem, point: Point, y: Vector | None) -> Problem:
+        """Return the problem with a warm start at `point`; a cold one may lead back uphill."""
+        if self.best is None or _is_better(problem, State(point), self.best):
+            self.best = State(point, y)
+        problem = problem.starting_at(point.x)
+        problem.multipliers = problem.multipliers if y is None else y
+        return problem
 
     def follow(self, states: Iterator[State]) -> Generator[State, None, Outcome]:
         """Yield the method's states until something ends them."""

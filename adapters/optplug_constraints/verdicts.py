@@ -18,6 +18,8 @@ _STATIONARY = 1e-6
 _RAY = 1e9
 #: The multiples of such a move at which the objective must still be falling.
 _BEYOND = (1e1, 1e4, 1e10, 1e20)
+#: That fall must be this many times what the rows' small violations could buy.
+_MARGIN = 10.0
 
 
 def is_nearly_feasible(problem: Problem, point: Point, units: Units) -> bool:
@@ -41,7 +43,15 @@ def is_endless(problem: Problem, start: Point, end: Point, units: Units) -> bool
         far = problem.point(problem.project(start.x + t * (end.x - start.x)))
         if not (is_nearly_feasible(problem, far, units) and start.f - far.f > t * fall / 2):
             return False
-    return True
+    return start.f - far.f > _MARGIN * _bought(problem, far, units)
+
+
+def _bought(problem: Problem, point: Point, units: Units) -> float:
+    """Return about how much of the objective the violations at `point` could account for."""
+    J, weights = abs(point.jacobian), units.rows**-2
+    with np.errstate(all="ignore"):
+        moves = (weights * np.abs(excess(problem, point))) @ J / (weights @ (J * J))
+        return float(np.nansum(np.abs(point.g) * moves))
 
 
 def is_least_violation(problem: Problem, point: Point, units: Units) -> bool:

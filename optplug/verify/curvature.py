@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from optplug.arrays import EPS, Index, Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
-from optplug.verify.probing import assemble, confine, solve_if_firm, spread
+from optplug.verify.probing import WEAK, assemble, confine, solve_if_firm, spread
 
 #: Up to this many free variables, the whole Hessian is measured.
 DENSE = 30
@@ -142,6 +142,7 @@ class Probe:
         """Take conjugate-gradient steps, each variable weighted by its own stiffness."""
         weight = np.abs(self.product(np.where(free, self.scale * scramble(g.size), 0.0)))
         neglected = np.flatnonzero(np.abs(g) > weight)
+        weakest = _weakest(weight * self.scale * free)
         np.maximum(weight, np.abs(g), out=weight)
         weight = np.divide(self.scale, weight, out=np.zeros(g.size), where=free & (weight > 0))
         r = np.where(free, -g, 0.0)
@@ -165,7 +166,16 @@ class Probe:
             rho, previous = float(r @ (weight * r)), rho
             d *= rho / previous
             d += weight * r
-        return Model(0 * step if stationary else step, doubtful, neglected)
+        del r, d, weight
+        axes = [1.0 * (np.arange(g.size) == i) for i in weakest]
+        return Model(0 * step if stationary else step, doubtful, neglected, weakest=axes)
+
+
+def _weakest(rises: Vector) -> list[int]:
+    """Return the variable whose probe rises least, if it does so far less than is usual."""
+    usual = rises.mean()
+    rises[rises == 0] = math.inf
+    return [int(rises.argmin())] if rises.min() < WEAK * usual else []
 
 
 def probe_share(problem: Problem) -> float:

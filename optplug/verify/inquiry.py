@@ -147,7 +147,7 @@ class Inquiry:
             # Steps that start from the gradient keep its symmetries, and so can miss a saddle.
             model.doubtful = self.probe.model(np.zeros(free.size), free).doubtful
         for direction in self._units(model.doubtful):
-            if lower := lookout.both_ways(direction, NEAR_AND_FAR):
+            if lower := self._look_along(direction):
                 return lower
         if self.problem.bounded and (lower := self._look_from_corner(model, free)):
             return lower
@@ -177,6 +177,14 @@ class Inquiry:
                     return lower
         return None
 
+    def _look_along(self, direction: Vector) -> Point | None:
+        """Look near and far; and further along variables whose start, zero, gave them no unit."""
+        lower = self.lookout.both_ways(direction, NEAR_AND_FAR)
+        unshown = direction * (self.problem._origin == 0)
+        if lower is None and largest(unshown / self._spans()) > 0.5:
+            return self.lookout.onwards(unshown, NEAR_AND_FAR[-1])
+        return lower
+
     def _look_from_corner(self, model: Model, free: Index) -> Point | None:
         """Look for negative curvature that leaves bounds against which the gradient hardly presses.
 
@@ -197,7 +205,7 @@ class Inquiry:
         for _ in range(CORNERS if cornered.size else 0):
             directions = list(self._units(probe.model(self.g * free, free).doubtful))
             for direction in directions:
-                if lower := lookout.both_ways(direction, NEAR_AND_FAR):
+                if lower := self._look_along(direction):
                     return lower
             if not directions:
                 break

@@ -7,6 +7,7 @@ set is short. And, unless the problem is known to be convex, no feasible point n
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -58,6 +59,8 @@ def check(
                 continue
             inquiry = Inquiry(place, options, final)
             found = inquiry.verdict(y)
+            if found.solved and place.point.violation < point.violation:
+                return dataclasses.replace(found, point=place.point)
             if found.solved or found.resume:
                 return found
             blamed.append(inquiry.unbalanced)

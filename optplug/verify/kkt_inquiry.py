@@ -56,7 +56,7 @@ def _doubt_about(problem: Problem, row: int) -> str:
     name = problem.row_name(row)
     if problem.nonlinear is not None and problem.nonlinear.jacobian is None:
         return f"Differences cannot find the gradient of {name} here; give its Jacobian."
-    return f"The Jacobian of {name} disagrees with its values; correct it, or leave it out."
+    return f"The Jacobian of {name} disagrees with its values: it is wrong, or near a pole."
 
 
 class Inquiry:
@@ -172,12 +172,16 @@ class Inquiry:
         left = np.maximum(residual - excuse, 0.0)
         worth = (left * np.fmin(left / self.stiffness, 1.0)) @ place.size
         scale = (np.abs(balance.g) + self.stiffness) @ place.size
-        if balance.cancels(scale, self.cancelling):
+        # An objective whose variables all end at zero, as a minimax's may, still has a scale.
+        pull = float(np.abs(balance.g) @ place.length)
+        if balance.cancels(max(scale, pull), self.cancelling):
             return "The point is feasible, but only huge multipliers balance its gradient."
         if self.problem.nonlinear is not None:  # large multipliers also inflate the stiffness
             scale = min(scale, np.abs(balance.g) @ place.size + self.variation.overall)
         scale, gap = tempered(scale, abs(place.point.f)), balance.gap() + worth
-        if not (gap <= 3 * place.tol * scale + self.negligible and self._is_slight(gap)):
+        rounding = min(float(np.abs(balance.y) @ place.rounding), place.tol * pull)
+        allowed = 3 * place.tol * scale + self.negligible + rounding
+        if not (gap <= allowed and self._is_slight(gap)):
             return f"The duality gap is {gap:.2g}, so the objective is not yet accurate."
         return None
 

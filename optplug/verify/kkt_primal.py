@@ -155,9 +155,10 @@ class Place:
         problem, x, rows = self.problem, self.point.x, self.problem.nonlinear
         if rows is None:
             return None
-        # Wild differences would also inflate the violation that a row is allowed.
-        crossed = np.minimum(self.below, self.above) < -ROUNDINGS * EPS * np.abs(self.point.rows)
-        doubted = chosen | (crossed & (rows.jacobian is None))
+        # Wild differences, or a pole nearby, would also inflate the violation that is allowed.
+        value = np.abs(self.point.rows)
+        plain = ROUNDINGS * EPS * value if rows.jacobian is None else self.tol * (1 + value)
+        doubted = chosen | (np.minimum(self.below, self.above) < -plain)
         doubted[: problem.m - rows.lower.size] = False
         for reach in SECANTS:
             if not doubted.any():

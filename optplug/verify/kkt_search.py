@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optplug.arrays import EPS, Index, Vector, largest
+from optplug.arrays import EPS, Vector, largest
 from optplug.evaluation import Point
 from optplug.numerics.restoration import restore
 from optplug.verify.curvature import scramble
 from optplug.verify.diagnosis import measure_noise
+from optplug.verify.kkt_cone import Cone
 from optplug.verify.kkt_curvature import SMALL, Curvature, Variation
-from optplug.verify.kkt_dual import SUSPECT, WEAK, Balance
+from optplug.verify.kkt_dual import SUSPECT, Balance
 from optplug.verify.kkt_face import DenseFace, Face, Model
 from optplug.verify.kkt_newton import ROUNDING, balanced
 from optplug.verify.kkt_primal import ROUNDINGS
@@ -22,13 +23,17 @@ from optplug.verify.kkt_primal import ROUNDINGS
 DOUBTFUL = 1e-3
 #: So may curvature that explains less than this share of the objective's variation.
 SLIGHT = 1e-4
+#: Curvature below this is none.
+LEVEL = 1e-9
+#: A variable with this share of the median weight in the objective may be at an inflection.
+FAINT = 1e-2
 #: So many doubtful directions are explored, on so many ever narrower faces.
 EXPLORED, FACES = 3, 6
 #: A walk's first step, the growth of its steps and its last one, in the variables' lengths.
 FIRST, GROWTH, LAST = 1e-3, 20.0, 1e3
 #: Once the value has fallen, a walk takes up to this many more steps.
 ONWARDS = 8
-#: A variable that starts and ends at zero has shown no length; it may be this much longer.
+#: A variable that starts at zero has shown no length; it may be this much longer.
 UNSHOWN = 1e9
 #: The length of a leap, and the share of its promised fall that it must keep.
 REACH = 1e-2
@@ -45,6 +50,14 @@ class Lower(NamedTuple):
     downhill: bool
 
 
+class Lead(NamedTuple):
+    """A direction to explore, its curvature if known, and whether it is free of stiff ones."""
+
+    direction: Vector
+    bend: float
+    pure: bool
+
+
 class Search:
     """Looks among the points near a place that keep its firmly active limits."""
 
@@ -54,11 +67,12 @@ class Search:
         self.balance, self.curvature, self.terms = balance, curvature, terms
         self.place, self.problem = balance.place, balance.place.problem
         self.negligible, self.scale = negligible, balanced(self.place.length, terms)
+        self.cone = Cone(balance, curvature, self.scale)
         self.noise: float | None = None
 
     def lower_point(self, variation: Variation, limit: float) -> Lower | None:
         """Look along Newton's step if it is longer than `limit`, and where nothing curves up."""
-        face, inward = self._firm_face(), self._inward()
+        face, inward = self.cone.firm_face(self.terms), self.cone.inward()
         for k in range(FACES):
             if not face.dense and face.held.sum() == face.free.sum():
                 break  # as many equations as unknowns; a factorisation would only confirm that
@@ -69,13 +83,13 @@ class Search:
                 return Lower(lower, True)
             if not k and (lower := self._glance(face, model)):
                 return Lower(lower, False)
-            for direction in self._doubtful(face, model, inward, variation):
-                if lower := self._walk(face, direction) or self._walk(face, -direction):
+            for lead in self._doubtful(face, model, inward, variation):
+                if lower := self._walk(face, lead, 1) or self._walk(face, lead, -1):
                     return Lower(lower, False)
             if model.values[0] > -DOUBTFUL:
                 break
             # Limits without multipliers bar the steepest way down, which may hide a gentler one.
-            sides = [self._narrowed(face, sign * model.modes[0]) for sign in (1, -1)]
+            sides = [self.cone.narrowed(face, sign * model.modes[0]) for sign in (1, -1)]
             if face in sides:
                 break
             face = max(sides, key=lambda side: side.free.sum() - side.held.sum())
@@ -98,30 +112,6 @@ class Search:
         trial = problem.evaluate(x)
         return Lower(trial, False) if self._is_real(place.point.f - trial.f, enough) else None
 
-    def _firm_face(self) -> Face:
-        problem, balance, terms = self.problem, self.balance, self.terms
-        held = balance.firm_rows(terms) | (problem.row_lower == problem.row_upper)
-        free = (np.abs(balance.z) <= WEAK * terms) & (problem.lower < problem.upper)
-        return Face.of(self.place, held, free, self.scale, self.curvature)
-
-    def _inward(self) -> Vector:
-        """Return a direction without a pattern, in the units `scale`, off the active limits."""
-        place, balance, wave = self.place, self.balance, scramble(self.problem.n)
-        sides = (1.0 * balance.may_rise - balance.may_fall) / place.terms
-        lean = np.sign(place.J.combine(sides)) + 2.0 * balance.at_lower - 2.0 * balance.at_upper
-        return np.where(lean == 0, wave, np.sign(lean) * np.abs(wave))
-
-    def _narrowed(self, face: Face, move: Vector) -> Face:
-        """Return the face that also holds the active limits which `move` would cross."""
-        place, balance = self.place, self.balance
-        change, slight = place.J.times(move), WEAK * place.J.row_sizes(np.abs(move))
-        rows = _crosses(change, slight, balance.may_rise, balance.may_fall) & ~face.held
-        slight = WEAK * largest(move / self.scale) * self.scale
-        bounds = _crosses(move, slight, balance.at_lower, balance.at_upper)
-        if not (rows.any() or bounds.any()):
-            return face
-        return Face.of(place, face.held | rows, face.free & ~bounds, self.scale, self.curvature)
-
     def _descend(self, face: Face, step: Vector, limit: float, made: float) -> Point | None:
         """Backtrack along Newton's step, while it is long or promises much beside `made`.
 
@@ -135,7 +125,7 @@ class Search:
             return t * slope > (self.negligible if long else 2 * worth)
 
         if is_promising():
-            face, step = self._admitted(face, step)
+            face, step = self.cone.admitted(face, step)
         while is_promising():
             trial, fall = self._try(face, t * step)
             if self._is_real(fall, self.negligible if t * self._length(step) > limit else worth):
@@ -157,8 +147,8 @@ class Search:
 
     def _doubtful(
         self, face: Face, model: Model, inward: Vector, variation: Variation
-    ) -> Iterator[Vector]:
-        """Yield the softest directions, then a blend of them: ``xyz`` is level along each axis."""
+    ) -> Iterator[Lead]:
+        """Yield the softest directions, then blends of them: ``xyz`` is level along each axis."""
         rises = model.values / self._lengths(model.modes) ** 2
         if face.dense:
             least = max(SLIGHT * variation.overall, CLEAR * self.negligible / FIRST**2)
@@ -167,53 +157,57 @@ class Search:
             share = SLIGHT / np.sqrt(self.problem.n)
             soft = rises < max(share * variation.made, CLEAR * self.negligible)
         order = np.r_[0, 1 + np.argsort(rises[1:])]  # the next face depends on the first
-        yield from model.modes[order[soft[order]]][: EXPLORED if face.dense else 1]
-        flat = model.modes[soft & (np.abs(model.values) < DOUBTFUL)]
-        if len(flat) > 1:
-            yield (flat @ (inward / self.scale)) @ flat
+        for k in order[soft[order]][: EXPLORED if face.dense else 1]:
+            yield Lead(model.modes[k], model.values[k], face.dense)
+        blended = 1
+        for flat in (LEVEL, DOUBTFUL):
+            modes = model.modes[soft & (np.abs(model.values) < flat)]
+            if len(modes) > blended:
+                blended = len(modes)
+                yield Lead((modes @ (inward / self.scale)) @ modes, 0.0, face.dense)
+        if not face.dense:
+            yield from self._weakest(face)
 
-    def _admitted(self, face: Face, move: Vector) -> tuple[Face, Vector]:
-        """Return the part of `move` that crosses no active limit, and the face that it is in.
+    def _weakest(self, face: Face) -> Iterator[Lead]:
+        """Yield moves of the variables that weigh far less in the objective than most do.
 
-        A sparse face would need a factorisation for that, so there the bounds just cut moves off.
+        In the units `scale` an inflection looks as stiff as any, so a sampled model passes it by.
         """
-        for _ in range(FACES if face.dense else 0):
-            if not self._length(move) > 0 or (narrower := self._narrowed(face, move)) is face:
-                break
-            face, whole, move = narrower, self._length(move), narrower.tangent(move)
-            move *= self._length(move) > WEAK * whole
-        return face, move
+        weight = self.terms * self.place.length
+        candidates = np.flatnonzero(face.free & (self.balance.g != 0) & (weight > 0))
+        candidates = candidates[np.argsort(weight[candidates])]
+        for j in candidates[:EXPLORED]:
+            if weight[j] < FAINT * weight[candidates[candidates.size // 2]]:
+                yield Lead(face.tangent(self.scale * (np.arange(weight.size) == j)), 0.0, True)
 
-    def _walk(self, face: Face, direction: Vector) -> Point | None:
-        """Take ever longer steps, until the value clearly falls or clearly rises."""
-        place = self.place
-        face, direction = self._admitted(face, direction)
+    def _walk(self, face: Face, lead: Lead, sign: int) -> Point | None:
+        """Take ever longer steps, until the value clearly falls or clearly rises.
+
+        A clearly negative curvature tells where the fall should show, whatever the lengths.
+        """
+        place, falls = self.place, lead.bend < -DOUBTFUL
+        face, direction = self.cone.admitted(face, sign * lead.direction)
         if not 0 < self._length(direction) < np.inf:
             return None
         origin, before = self.problem._origin, place.point
-        unshown = (origin == 0) & (place.size < place.length)
+        unshown = falls | (origin == 0)
         last = np.maximum(LAST * place.length * np.where(unshown, UNSHOWN, 1.0), np.abs(origin))
-        move = direction * min(FIRST / self._length(direction), self._room(direction) / GROWTH)
+        first = min(FIRST / self._length(direction), self.cone.room(direction) / GROWTH)
+        if falls and self.negligible > 0:
+            first = min(first, np.sqrt(CLEAR * self.negligible / -lead.bend))
+        move = first * direction
         while (np.abs(move) <= last).all():
             trial, fall = self._try(face, move)
-            if trial is None or (trial.x == before.x).all():
+            if trial is None or (before is not place.point and (trial.x == before.x).all()):
                 break
             slight = self._slight(move)
             if self._is_real(fall, slight):
                 return self._further(face, move, trial, fall)
-            # A sparse face's directions hold some of the stiff ones, which rise first.
             rises = -fall > slight + CLEAR * self.negligible
-            if rises and (face.dense or self._length(move) > 1):
+            if rises and (lead.pure or self._length(move) > 1):  # stiff parts rise first
                 break
             move, before = GROWTH * move, trial
         return None
-
-    def _room(self, move: Vector) -> float:
-        """Return the multiple of `move` that reaches the first inactive row."""
-        place, change = self.place, self.place.J.times(move)
-        inactive = ~(self.balance.may_rise | self.balance.may_fall) & (change != 0)
-        room = np.where(change < 0, place.below, place.above) / np.abs(change)
-        return float(room.min(where=inactive, initial=np.inf))
 
     def _further(self, face: Face, move: Vector, lowest: Point, fall: float) -> Point:
         """Go on while the value falls, since a method that starts too near would return."""
@@ -264,7 +258,3 @@ class Search:
 
     def _lengths(self, moves: Vector) -> Vector:
         return np.abs(moves / self.place.length).max(axis=1)
-
-
-def _crosses(change: Vector, slight: Vector, at_lower: Index, at_upper: Index) -> Index:
-    return np.where(change < 0, at_lower, at_upper) & (np.abs(change) > slight)

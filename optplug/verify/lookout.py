@@ -15,6 +15,8 @@ ROUNDING = 4
 VISIBLE = 1e3
 #: A move of this many times a variable's size has left the scale that the start suggested.
 FAR = 1e4
+#: Where nothing shows a scale, each look goes this many times further, so many times.
+STRIDE, STRIDES = 100.0, 6
 
 
 class Lookout:
@@ -51,6 +53,16 @@ class Lookout:
             for t in (reach, -reach):
                 if self.is_lower(trial := self.at(direction, t)):
                     return self.extend(direction, t, trial)
+        return None
+
+    def onwards(self, direction: Vector, reach: float) -> Point | None:
+        """Go ever further both ways while the objective stays level, for the unit is unknown."""
+        for t in (reach, -reach):
+            for _ in range(STRIDES):
+                if self.is_lower(trial := self.at(direction, t := STRIDE * t)):
+                    return self.extend(direction, t, trial)
+                if not trial.f - self.point.f <= self._faint:
+                    break
         return None
 
     def past(self, direction: Vector) -> Point | None:

@@ -24,12 +24,15 @@ class Verdict:
         Where a refused run could usefully start again.
     y : array, optional
         The multipliers that the check used, if they are not the method's.
+    point : Point, optional
+        The neighbour that passed in place of the given point, if it meets the rows better.
     """
 
     solved: bool
     reason: str
     resume: Point | None = None
     y: Vector | None = None
+    point: Point | None = None
 
 
 def projected(problem: Problem, x: Vector, g: Vector) -> Vector:

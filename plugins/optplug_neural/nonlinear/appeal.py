@@ -17,17 +17,18 @@ _ALL = frozenset({"bounds", "fixed", "linear", "nonlinear"})
 
 
 def appeal(problem: Problem, state: State, options: Options) -> Stop | None:
-    """Return the end of the solve if `state`, which the driver has refused, would do as an end."""
+    """Return the end of the run if the final check accepts `state`, or finds a better start."""
     if not problem.m or problem.n + problem.m < LARGE or problem.differenced:
         return None
 
     def stay(*_: object) -> Iterator[State]:
         yield State(state.point, state.multipliers, settled=False, **state.info)
 
-    method = Method("neural", stay, handles=_ALL, derivatives=2)
+    method = Method("neural", stay, handles=_ALL, derivatives=2, resumable=True)
     run = steps(problem, method, method.configure(options, maxiter=None))
-    while True:
-        try:
-            next(run)
-        except StopIteration as end:
-            return end.value if end.value.status is Status.SOLVED else None
+    try:
+        next(run)
+        next(run)  # a second state comes only from a restart
+    except StopIteration as end:
+        return end.value if end.value.status is Status.SOLVED else None
+    return Stop(state=state)  # the driver will find that start again, and go on from there

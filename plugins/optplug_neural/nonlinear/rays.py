@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from optplug import Vector
 from optplug.numerics import largest
 from optplug_neural.nonlinear.model import Site
 
@@ -23,11 +24,10 @@ def falls_for_ever(first: Site, before: Site, site: Site) -> bool:
     scale, size = max(1.0, largest(first.v)), largest(site.v[: model.n])
     if size < FAR * scale or not site.f < min(first.f, before.f):
         return False
-    # Far along a direction that changes nothing, rounding in the rows alone can lower f.
-    slope, d = largest(site.g), site.v - before.v
+    d = site.v - before.v
     if size > ENDLESS * scale:  # the path may be curved
-        return first.f - site.f > NOISE * slope * size and _holds(site)
-    if largest(d) < 0.1 * size or before.f - site.f < ROUNDING * slope * largest(d[: model.n]):
+        return first.f - site.f > NOISE * _exposure(site, site.v) and _holds(site)
+    if largest(d) < 0.1 * size or before.f - site.f < ROUNDING * _exposure(site, d):
         return False
     length = 1.0
     while length * size < ENDLESS * max(scale, 1 / model.units.min()):
@@ -36,6 +36,16 @@ def falls_for_ever(first: Site, before: Site, site: Site) -> bool:
         if not (far.f <= site.f + 0.1 * length * (site.f - before.f) and _holds(far)):
             return False
     return True
+
+
+def _exposure(site: Site, v: Vector) -> float:
+    """Return the change of f that errors as large as the terms of the rows at `v` could buy.
+
+    Far along a direction that changes nothing, rounding in the rows alone can lower f.
+    """
+    n, J = site.model.n, abs(site.J)
+    size, squares = np.abs(v[:n]), np.ones(J.shape[0]) @ (J * J)
+    return float(np.abs(site.g[:n]) @ (size + ((J @ size) @ J) / np.maximum(squares, 1e-300)))
 
 
 def _holds(site: Site) -> bool:

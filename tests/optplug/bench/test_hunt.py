@@ -98,3 +98,18 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         assert solved or not answer.claimed, case
         right += solved
     assert right > len(cases) / 2
+
+
+@pytest.mark.parametrize(
+    ("case", "solver"),
+    [
+        ("corner/minimize/100027", "mscg"),  # a volume of zero, beside soft directions
+        ("slow/minimize/100022", "mscg"),  # the only way down runs along a row, off two bounds
+        ("wide/pyomo/100019", "neural"),  # a saddle in a variable that starts at zero
+        ("wide/pyomo/1034", "neural"),  # an inflection that a cold restart would return to
+        ("wide/pyomo/1248", "neural"),  # a flat summit in one of 121 variables
+    ],
+)
+def test_a_trap_that_a_sampled_model_hides_is_left(case, solver):
+    task = hunt.load(case)
+    assert hunt.check(task, hunt.solve(task, Trial(solver, 60)))["solved"]
