@@ -109,9 +109,7 @@ class Differences:
 
     def lengths(self, x: Vector) -> Vector:
         """Return the distance over which the function is thought to vary, for each variable."""
-        found = np.empty(x.size)
-        stencils.lengths(_shared(x), self.ranges, 1.0, 0.0, found)
-        return found
+        return np.minimum(np.maximum(np.abs(x), self.ranges[FLOOR]), self.ranges[CEILING])
 
     def steps(self, x: Vector, order: int) -> Vector:
         """Return the step that balances rounding against truncation."""
@@ -119,9 +117,8 @@ class Differences:
             return np.maximum(self.absolute, _LEAST * np.abs(x))
         if self.relative is not None:
             return np.maximum(self.relative, _LEAST) * np.where(x == 0, 1.0, np.abs(x))
-        h, share = np.empty(x.size), self.problem.precision ** _POWERS[order]
-        stencils.lengths(_shared(x), self.ranges, share, _LEAST, h)
-        return h
+        share = self.problem.precision ** _POWERS[order]
+        return np.maximum(share * self.lengths(x), _LEAST * np.abs(x))
 
     def gradient(self, x: Vector, f: float, order: int | None = None) -> Vector:
         """Return the objective's gradient at `x`, where its value is `f`."""

@@ -16,14 +16,6 @@ FLOOR, CEILING, LIMIT, SHORTENED = range(4)
 
 
 @kernel(bare=True)
-def lengths(x: Vector, ranges: Vector, share: float, least: float, found: Vector) -> None:
-    """Find `share` of each variable's length, or the share `least` of ``|x|`` if that is more."""
-    for i in range(x.size):
-        length = min(max(abs(x[i]), ranges[FLOOR, i]), ranges[CEILING, i])
-        found[i] = max(share * length, least * abs(x[i]))
-
-
-@kernel(bare=True)
 def place(
     x: Vector, todo: Index, h: Vector, box: tuple[Vector, Vector], offsets: Vector, points: Vector
 ) -> None:

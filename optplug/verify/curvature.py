@@ -91,13 +91,13 @@ class Probe:
     def _dense(self, g: Vector, index: Index) -> Model:
         """Measure the whole Hessian. If it is firmly positive, Newton's step is all it says."""
         x, k = self.x, index.size
-        offsets, points = self.h * self.scale, np.empty((k, x.size))
-        spread(x, offsets, index, self.problem._box, points)
+        points, offsets = spread(self.problem, x, self.h * self.scale, index)
         assert self.changes is not None
         H, step, changes = np.empty((k, k)), np.zeros(x.size), self.changes(points, offsets, index)
         along, skew, weakest = assemble(changes, offsets, index, scramble(x.size), H)
         soft = max(SOFT * self.h, 30 * skew)
-        if solve_if_firm(H, g.copy(), index, self.scale, soft, np.empty((k, k + 1)), step):
+        if (uphill := solve_if_firm(H, g[index], self.scale[index], soft)) is not None:
+            step[index] = -uphill
             model = Model(step, (), _NONE, across=along / self.h**2)
         else:
             model = self._spectral(H, g, index, soft)
@@ -216,7 +216,7 @@ def probe_at(problem: Problem, point: Point, size: Vector) -> tuple[Probe, Vecto
             return _second_differences(problem, point, points, offsets[index], index)
 
     if problem.bounded:
-        confine(scale, problem.lower, problem.upper, h)
+        confine(problem, scale, h)
     return Probe(problem, gradient, x, base, scale, h, changes), g
 
 

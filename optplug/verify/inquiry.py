@@ -23,7 +23,7 @@ from optplug.verify.diagnosis import suspect_gradient
 from optplug.verify.lookout import FAR, VISIBLE, Lookout
 from optplug.verify.sizes import is_within, sizes
 from optplug.verify.valley import follow_valley
-from optplug.verify.verdict import Verdict
+from optplug.verify.verdict import TOO_FLAT, Verdict
 
 #: Times that the model is measured again, when bounds bar its negative curvature.
 CORNERS = 6
@@ -42,9 +42,6 @@ NOT_SMOOTH = (
 _DRIFTED = (
     "The objective levels off as x grows, so it may have no minimiser in this direction; "
     "add bounds, or start elsewhere."
-)
-_TOO_FLAT = (
-    "The objective's changes are lost in its rounding errors; remove any large constant from it."
 )
 
 
@@ -96,7 +93,7 @@ class Inquiry:
             return Verdict(False, suspect_gradient(problem, self.point, self.limits) or NOT_SMOOTH)
         if close:
             return SOLVED
-        return Verdict(False, _TOO_FLAT) if self._is_swamped(model, predicted) else _AT_PRECISION
+        return Verdict(False, TOO_FLAT) if self._is_swamped(model, predicted) else _AT_PRECISION
 
     def _hold_bounds(self) -> tuple[Vector, Index, float]:
         """Return the free variables' gradient, their mask, and the fall left to the held ones."""

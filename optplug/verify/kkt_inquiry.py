@@ -26,7 +26,7 @@ from optplug.verify.kkt_primal import (
     tempered,
 )
 from optplug.verify.kkt_search import Search
-from optplug.verify.verdict import Verdict, projected
+from optplug.verify.verdict import TOO_FLAT, Verdict, projected
 
 #: What a run that can do no better must still meet.
 ACCEPTABLE = 1e-7
@@ -41,9 +41,6 @@ CHAIN = 100
 DIFFERENCED = 1e-2
 
 MINIMUM = "The point meets the conditions for a local minimum."
-_TOO_FLAT = (
-    "The objective's changes are lost in its rounding errors; remove any large constant from it."
-)
 _SENSITIVE = "The residuals are small, but the problem is so sensitive that x may be far off."
 
 
@@ -148,7 +145,7 @@ class Inquiry:
         if self._fault(np.zeros(length.size)) is None:
             return None
         if (self.final or not self.curvature.constant) and self._is_drowned():
-            return self._refuse(_TOO_FLAT)
+            return self._refuse(TOO_FLAT)
         if (fault := self._fault(excuse := self._excuse())) and self.problem.m:
             given = balance.y
             # Poor multipliers must not set the weights by which they are replaced.
@@ -241,7 +238,7 @@ class Inquiry:
         if is_convex_program(self.problem):
             return self._accept(MINIMUM)
         if self._is_drowned():
-            return self._refuse(_TOO_FLAT)
+            return self._refuse(TOO_FLAT)
         rounding = abs(place.point.f) + float(balance.terms @ np.abs(place.point.x))
         negligible = 10 * (self._least_fall() + balance.gap())
         negligible += ROUNDINGS * self.problem.precision * rounding

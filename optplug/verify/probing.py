@@ -1,39 +1,35 @@
-"""The compiled passes that measure a small Hessian and solve with it."""
+"""The passes that measure a small Hessian and solve with it."""
 
 from __future__ import annotations
 
 import math
 
-from optplug.arrays import Index, Vector
+import numpy as np
+from scipy.linalg import lapack
+
+from optplug.arrays import Index, Vector, largest
 from optplug.numerics import kernel
+from optplug.problem import Problem
 
 #: At an inflection, a probe rises about its own share as much as elsewhere, which is far less.
 WEAK = 1e-3
 
 
-@kernel(bare=True)
-def spread(
-    x: Vector, offsets: Vector, index: Index, box: tuple[Vector, Vector], points: Vector
-) -> None:
-    """Make row k of `points` the place `x` with variable ``index[k]`` moved by its offset.
+def spread(problem: Problem, x: Vector, offsets: Vector, index: Index) -> tuple[Vector, Vector]:
+    """Return points whose row k is `x` with variable ``index[k]`` moved, and the exact moves.
 
     An offset is turned round if two of it would cross a bound; `confine` has left room for that.
     """
-    for k in range(index.size):
-        moved = index[k]
-        if box[1].size and x[moved] + 2 * offsets[moved] > box[1][moved]:
-            offsets[moved] = -offsets[moved]
-        for i in range(x.size):
-            points[k, i] = x[i] + offsets[i] if i == moved else x[i]
-        offsets[moved] = points[k, moved] - x[moved]  # as rounded
+    if problem.bounded:
+        offsets = np.copysign(offsets, problem.upper - (x + 2 * offsets))
+    moved = x + offsets
+    return np.where(index[:, None] == np.arange(x.size), moved, x), moved - x
 
 
-@kernel(bare=True)
-def confine(scale: Vector, lower: Vector, upper: Vector, h: float) -> None:
+def confine(problem: Problem, scale: Vector, h: float) -> None:
     """Shorten `scale` so that a probe spans at most a quarter of the room between the bounds."""
-    for i in range(scale.size):
-        if 0 < 0.25 * (upper[i] - lower[i]) / h < scale[i]:
-            scale[i] = 0.25 * (upper[i] - lower[i]) / h
+    room = (problem.upper - problem.lower) * (0.25 / h)
+    np.minimum(scale, room, out=scale, where=room > 0)
 
 
 @kernel(bare=True)
@@ -64,35 +60,16 @@ def assemble(
     return along, skew, weakest if least < WEAK * most else -1
 
 
-@kernel(bare=True)
-def solve_if_firm(
-    H: Vector, g: Vector, index: Index, scale: Vector, soft: float, A: Vector, step: Vector
-) -> bool:
-    """Find Newton's `step`, unless a variable is neglected or an eigenvalue may be too small.
+def solve_if_firm(H: Vector, g: Vector, scale: Vector, soft: float) -> Vector | None:
+    """Return ``H⁻¹g``, unless a variable is neglected or an eigenvalue may be too small.
 
-    Too small is the share `soft` of the largest, at a unit diagonal. `A` is scratch, with one more
-    column than `H`.
+    Too small is the share `soft` of the largest, at a unit diagonal.
     """
-    k, widest = index.size, 0.0
-    for a in range(k):
-        if not 0 < H[a, a] * scale[index[a]] >= abs(g[index[a]]):
-            return False
-        total = 0.0  # Gershgorin's bound on the largest eigenvalue
-        for b in range(k):
-            total += abs(H[a, b]) / math.sqrt(H[a, a]) / math.sqrt(H[b, b])
-        widest = widest if total <= widest else total
-    for shift in (soft * widest, 0.0):  # Gauss–Jordan elimination, to test and then to solve
-        for a in range(k):
-            for b in range(k):
-                A[a, b] = H[a, b] * (1 - shift * (a == b))
-            A[a, k] = -g[index[a]]
-        for pivot in range(k):
-            if not A[pivot, pivot] > 0:
-                return False
-            for a in range(k):
-                share = A[a, pivot] / A[pivot, pivot] * (a != pivot)
-                for b in range(pivot + 1, k + 1):
-                    A[a, b] -= share * A[pivot, b]
-    for a in range(k):
-        step[index[a]] = A[a, k] / A[a, a]
-    return True
+    diagonal = H.diagonal()
+    if np.count_nonzero(diagonal * scale > np.abs(g)) < g.size:
+        return None
+    unit = diagonal**-0.5
+    widest = largest(np.abs(H).dot(unit) * unit)  # Gershgorin's bound on the largest eigenvalue
+    shifted = H.copy()
+    shifted.flat[:: g.size + 1] = diagonal * (1 - soft * widest)
+    return None if lapack.dpotrf(shifted)[1] else lapack.dposv(H, g)[1]

@@ -10,6 +10,10 @@ from optplug.arrays import Vector, largest
 from optplug.evaluation import Point
 from optplug.problem import Problem
 
+TOO_FLAT = (
+    "The objective's changes are lost in its rounding errors; remove any large constant from it."
+)
+
 
 @dataclass(frozen=True)
 class Verdict:

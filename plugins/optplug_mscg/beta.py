@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from optplug.numerics import kernel
+from optplug_mscg.secant import inlined
 
 #: α, and the inner products of ``s = αd``, ``y = g − g₀`` and z, where g is the new gradient.
 STEP = np.dtype([(name, float) for name in "alpha ss sy sg yy yg gg sz zg zz".split()])  # noqa: SIM905
@@ -20,7 +20,7 @@ Step: TypeAlias = Any
 Rule: TypeAlias = tuple[int, float, float, float]
 
 
-@kernel(bare=True)
+@inlined
 def choose_beta(p: Step, rule: Rule) -> float:
     """Return β, or 0 where its formula breaks down, as products do at extreme scales."""
     formula, t, gamma1, gamma2 = rule
@@ -44,7 +44,7 @@ def choose_beta(p: Step, rule: Rule) -> float:
     return beta if abs(beta) < math.inf else 0.0
 
 
-@kernel(bare=True)
+@inlined
 def modified_secant(p: Step, gamma1: float, gamma2: float) -> float:
     """Return Abdollahi and Fatemi's β/α, which ensures ``d⁺ᵀg ≤ −(1 − γ1 − γ2)‖g‖²``.
 

@@ -11,7 +11,7 @@ from optplug import Point, Problem, Vector
 from optplug.numerics import kernel, largest
 from optplug.numerics.linesearch import Trial
 from optplug_mscg.beta import STEP, Step
-from optplug_mscg.secant import first_step, theta
+from optplug_mscg.secant import first_step, inlined, theta
 
 #: The preconditioner takes z only while θ is at most this share of sᵀy.
 MILD = 0.5
@@ -65,8 +65,7 @@ class QuasiNewton:
 
     def gradient(self, point: Point, mask: Vector) -> Vector:
         """Return Pg in the free variables; the next call overwrites it."""
-        precondition(self.memory, self.pairs, self.table, mask, point.g)
-        return self.Pg
+        return self.update(point, Trial(0.0, point, 0.0), mask)  # no step, so no pair is kept
 
     def step_length(self, point: Point, d: Vector, slope: float) -> float:
         """Return the unit step, once P knows the problem's scale."""
@@ -126,7 +125,7 @@ def learn(
     return bool(m.count == 0)
 
 
-@kernel(reorder=True, bare=True)
+@inlined
 def store_pair(
     x0: Vector, x: Vector, g0: Vector, g: Vector, pairs: Vector, k: int
 ) -> tuple[float, float, float, float]:
@@ -155,7 +154,7 @@ def store_pair(
     return sy, sg, yDy / sy, sBs / sy
 
 
-@kernel(reorder=True, bare=True)
+@inlined
 def precondition(memory: Memory, pairs: Vector, table: Vector, mask: Vector, g: Vector) -> float:
     """Find Pg by the two-loop recursion, in the free variables, and return ``gᵀPg``.
 

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 
+import numba
+
 from optplug import Point, Vector
 from optplug.numerics import kernel, largest
 
 #: θ is rounding noise unless f has changed by this many units of rounding.
 RESOLVED = 1e6
+#: Marks a part of a kernel. One that was a kernel itself would be compiled twice.
+inlined = numba.njit(inline="always", error_model="numpy")
 
 
 @kernel(bare=True)
