@@ -22,8 +22,6 @@ from optplug.bench.cutest_elements import Array
 from optplug.bench.cutest_external import accelerate
 from optplug.bench.cutest_groups import Groups, Pattern, keyed, padded
 
-__all__ = ["CutestProblem", "available", "load", "names"]
-
 KINDS = ("unconstrained", "bounded", "constrained", "equations", "hock-schittkowski")
 # S2MPJ's set-up time grows with the square of a problem's size, and of the data in its file.
 MOST_VARIABLES = 199

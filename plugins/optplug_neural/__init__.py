@@ -25,9 +25,9 @@ def iterate(problem: Problem, options: NeuralOptions) -> Iterator[State]:
             from optplug_neural import quadratic
 
             return quadratic.iterate(problem, options)
-    from optplug_neural import nonlinear
+    from optplug_neural.nonlinear import attempts
 
-    return nonlinear.iterate(problem, options)
+    return attempts.iterate(problem, options)
 
 
 @optplug.hookimpl

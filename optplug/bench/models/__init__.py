@@ -14,8 +14,6 @@ from typing import Any
 
 from optplug.bench.models import collocation, control, fields, power, shapes
 
-__all__ = ["MODELS"]
-
 MODELS: dict[str, Callable[[int], Any]] = {
     "bearing": fields.bearing,
     "cam": shapes.cam,

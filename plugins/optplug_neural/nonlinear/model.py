@@ -195,7 +195,8 @@ class Iterate:
 
 def total(values: Vector) -> float:
     """Return the 1-norm."""
-    return float(dasum(values)) if values.size else 0.0
+    # From 256 entries up, OpenBLAS's sum depends on the array's address, so runs would differ.
+    return float(dasum(values) if 0 < values.size < 256 else np.abs(values).sum())
 
 
 def all_finite(matrix: Matrix) -> bool:

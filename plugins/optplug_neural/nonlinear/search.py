@@ -23,6 +23,8 @@ SHORTEST = 1e-12
 BLOCKED, CLEARINGS = 5, 5
 #: Steps below this share of each variable are lost in rounding, so they are not tested.
 TINY = 1e-14
+#: So are the residuals of scaled rows below this.
+ROUNDED = 1e-13
 #: A step that the filter rejects is still taken if it lowers the error to this share.
 ERROR_SHARE = 0.9
 
@@ -76,7 +78,8 @@ class Search:
         while True:
             alpha = self.cut * first
             trial = _trial(site, step, alpha)
-            if (tiny and trial.smooth) or self._accepts(site, trial, alpha, slope):
+            untested = tiny or self._is_rounding(site, trial)
+            if (untested and trial.smooth) or self._accepts(site, trial, alpha, slope):
                 self._note_blocking()
                 return self._advance(iterate, step, trial, alpha)
             bent = self.cut == 1 and trial.defined and 0 < trial.theta >= site.theta
@@ -87,6 +90,13 @@ class Search:
             self.cut /= 2
             if self.cut < SHORTEST or alpha / 2 < _hopeless_length(site.theta, slope):
                 return self._by_error(iterate, step)
+
+    def _is_rounding(self, site: Site, trial: Site) -> bool:
+        """Whether both meet the rows but for rounding, and φ differs by what that is worth."""
+        if not (site.theta and largest(site.r) <= ROUNDED and largest(trial.r) <= ROUNDED):
+            return False
+        worth = float(np.abs(self.prices) @ (np.abs(site.r) + np.abs(trial.r)))
+        return abs(self.phi(trial) - self.phi(site)) <= worth
 
     def _accepts(self, site: Site, trial: Site, alpha: float, slope: float) -> bool:
         if not trial.defined or trial.theta > self.intolerable:

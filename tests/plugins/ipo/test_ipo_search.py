@@ -138,7 +138,9 @@ def test_it_finds_the_lowest_of_many_minima_along_a_curved_wall():
 
 
 def test_a_polish_that_gains_steadily_is_not_cut_short():
-    assert search(rosen, [(-30, 30)] * 16, maxfev=12_000, vectorized=True).fun < 1e-6
+    box, options = [(-30, 30)] * 30, {"maxfev": 50_000, "vectorized": True}
+    ends = [search(rosen, box, seed=seed, **options).fun for seed in range(5)]
+    assert min(ends) < 1e-6  # cut short, every one of them ends above 0.01
 
 
 def test_a_knapsack_matches_enumeration():

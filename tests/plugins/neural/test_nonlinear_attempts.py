@@ -8,7 +8,7 @@ from scipy.optimize import NonlinearConstraint, minimize
 import optplug
 from optplug_neural.nonlinear import elastic
 from optplug_neural.nonlinear.attempts import Attempt, Plan
-from optplug_neural.nonlinear.model import Model
+from optplug_neural.nonlinear.model import Model, total
 from optplug_neural.nonlinear.rays import falls_for_ever
 from optplug_neural.nonlinear.results import Results
 from optplug_neural.nonlinear.scaling import Scales
@@ -97,6 +97,26 @@ def test_singular_arc_ends_when_only_flat_directions_are_left():
     result = optplug.solve(to_problem(MODELS["rocket"](10_000)), "neural", maxiter=40)
     assert result.success
     assert result.fun == pytest.approx(1.01283, abs=1e-5)  # COPS 3.0
+
+
+def test_rounding_in_a_long_chain_of_rows_does_not_block_the_last_steps():
+    """The cam's gaps end below the rounding errors of its 10,000 second differences."""
+    from optplug.bench.models import MODELS
+    from optplug.pyomo import to_problem
+
+    result = optplug.solve(to_problem(MODELS["cam"](10_006)), "neural", maxiter=200)
+    assert result.success
+    assert result.fun == pytest.approx(4.273, abs=1e-3)
+
+
+def test_a_norm_does_not_depend_on_where_its_vector_lies_in_memory():
+    space = np.empty(1008)
+    for values in np.random.default_rng(0).normal(size=(10, 1000)):
+        sums = set()
+        for k in range(8):
+            space[k : k + 1000] = values
+            sums.add(total(space[k : k + 1000]))
+        assert len(sums) == 1
 
 
 def test_unbounded_along_a_parabola():
