@@ -31,7 +31,7 @@ CORNERS = 6
 EDGES = 500
 #: Where to look for a lower point, as shares of the variables' sizes. Long ones cross a plateau.
 NEAR: tuple[float, ...] = (1e-5, 1e-4, 1e-3, 1e-2)
-NEAR_AND_FAR: tuple[float, ...] = (1e-3, 3e-2, 0.5, 0.9, 0.99, 30.0)
+NEAR_AND_FAR: tuple[float, ...] = (1e-3, 1e-4, 1e-5, 3e-2, 0.5, 0.9, 0.99, 30.0)
 
 SOLVED = Verdict(True, "The point is a local minimum to within the tolerance.")
 _AT_PRECISION = Verdict(True, "The point is a local minimum to the precision of the objective.")

@@ -50,7 +50,7 @@ class Judge:
         """Return a verdict if the run should end or start again at `state`, else None."""
         if self._anchor is None:
             self._anchor = state.iteration, sample(state.point.x), state.point.f
-            self.smooth.first_value = state.point.f
+            self.smooth.first_value = self._first_value(state.point)
         settled = state.settled
         if settled is False:
             return None
@@ -68,6 +68,13 @@ class Judge:
         # A check costs evaluations, so wait a while before the next.
         self._next_check = state.iteration + max(3, min(self.problem.n, 20), state.iteration // 8)
         return self._if_decisive(verdict)
+
+    def _first_value(self, first: Point) -> float:
+        """A method that begins far above the given start must not count that fall as progress."""
+        x0 = self.problem.x0
+        if self.by_multipliers or first.x is x0 or np.array_equal(first.x, x0):
+            return first.f
+        return min(first.f, self.problem.evaluate(x0).f)
 
     def _if_decisive(self, verdict: Verdict) -> Verdict | None:
         return verdict if verdict.solved or (verdict.resume and self.method.resumable) else None

@@ -23,12 +23,18 @@ class Cone:
         """Return the face that holds these rows, and all but these variables."""
         return Face.of(self.place, held, free, self.scale, self.curvature)
 
-    def firm_face(self, terms: Vector) -> Face:
-        """Return the face of the limits whose multipliers matter beside the gradient's `terms`."""
-        problem, balance = self.place.problem, self.balance
-        held = balance.firm_rows(terms) | (problem.row_lower == problem.row_upper)
-        free = (np.abs(balance.z) <= WEAK * terms) & (problem.lower < problem.upper)
-        return self.face(held, free)
+    def firm_face(self, terms: Vector, unseen: float) -> Face:
+        """Return the face of the limits whose multipliers matter beside the gradient's `terms`.
+
+        One that is worth less than `unseen` over the variables' lengths may be noise.
+        """
+        place, problem, y, z = self.place, self.place.problem, self.balance.y, self.balance.z
+        firm = self.balance.firm_rows(terms) & (
+            np.abs(y) * place.J.row_sizes(place.length) > unseen
+        )
+        weak = np.abs(z) <= np.maximum(WEAK * terms, unseen / place.length)
+        equal, movable = problem.row_lower == problem.row_upper, problem.lower < problem.upper
+        return self.face(firm | equal, weak & movable)
 
     def inward(self) -> Vector:
         """Return a direction without a pattern, in the units `scale`, off the active limits."""

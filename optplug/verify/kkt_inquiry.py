@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from optplug.arrays import EPS, Vector
+from optplug.arrays import EPS, Vector, largest
 from optplug.evaluation import Point
 from optplug.numerics.convexity import is_convex
 from optplug.numerics.differences import Differences
@@ -39,8 +39,11 @@ STEP = 100
 CHAIN = 100
 #: Multipliers magnify the errors of a differenced Jacobian, so they may reach only this share.
 DIFFERENCED = 1e-2
+#: A point this many times further out than the start may have been thrown there.
+STRAYED = 1e8
 
 MINIMUM = "The point meets the conditions for a local minimum."
+_STRAYED = "x has grown so large that rounding hides the problem; add bounds."
 _SENSITIVE = "The residuals are small, but the problem is so sensitive that x may be far off."
 
 
@@ -169,12 +172,13 @@ class Inquiry:
         left = np.maximum(residual - excuse, 0.0)
         worth = (left * np.fmin(left / self.stiffness, 1.0)) @ place.size
         scale = (np.abs(balance.g) + self.stiffness) @ place.size
-        # An objective whose variables all end at zero, as a minimax's may, still has a scale.
-        pull = float(np.abs(balance.g) @ place.length)
-        if balance.cancels(max(scale, pull), self.cancelling):
-            return "The point is feasible, but only huge multipliers balance its gradient."
         if self.problem.nonlinear is not None:  # large multipliers also inflate the stiffness
             scale = min(scale, np.abs(balance.g) @ place.size + self.variation.overall)
+        # An objective whose variables all end at zero, as a minimax's may, still has a scale.
+        pull = float(np.abs(balance.g) @ place.length)
+        trusted = scale if self.curvature.constant else GROSS * scale
+        if balance.cancels(max(trusted, pull), self.cancelling):
+            return "The point is feasible, but only huge multipliers balance its gradient."
         scale, gap = tempered(scale, abs(place.point.f)), balance.gap() + worth
         rounding = min(float(np.abs(balance.y) @ place.rounding), place.tol * pull)
         allowed = 3 * place.tol * scale + self.negligible + rounding
@@ -193,6 +197,14 @@ class Inquiry:
         if self.problem._evaluator.differences is None:
             return False
         return 0 < GROSS**2 * self.variation.overall < ROUNDINGS * EPS * abs(self.place.point.f)
+
+    def _has_strayed(self) -> bool:
+        """Whether x has gone so far along a level direction that rounding hides the problem."""
+        point, start = self.place.point, max(largest(self.problem._origin), 1.0)
+        if largest(point.x) < STRAYED * start:
+            return False
+        rounding = EPS * float(np.abs(self.balance.g) @ np.abs(point.x))
+        return rounding > GROSS * max(abs(point.f), self.variation.made)
 
     def _noise(self) -> float:
         """Return the rounding error of the Lagrangian's value."""
@@ -235,6 +247,8 @@ class Inquiry:
         terms, limit = balance.terms + self.bend, STEP * place.tol
         if not kkt_newton.distance(balance, curvature, terms, limit) <= 10 * limit:
             return self._refuse(_SENSITIVE)
+        if self._has_strayed():
+            return self._refuse(_STRAYED)
         if is_convex_program(self.problem):
             return self._accept(MINIMUM)
         if self._is_drowned():

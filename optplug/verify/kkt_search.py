@@ -72,7 +72,7 @@ class Search:
 
     def lower_point(self, variation: Variation, limit: float) -> Lower | None:
         """Look along Newton's step if it is longer than `limit`, and where nothing curves up."""
-        face, inward = self.cone.firm_face(self.terms), self.cone.inward()
+        face, inward = self.cone.firm_face(self.terms, self.negligible / FIRST), self.cone.inward()
         for k in range(FACES):
             if not face.dense and face.held.sum() == face.free.sum():
                 break  # as many equations as unknowns; a factorisation would only confirm that
@@ -242,9 +242,11 @@ class Search:
 
     def _slight(self, move: Vector) -> float:
         """Return the fall over `move` that the tolerance and rounding explain."""
-        rounding = ROUNDINGS * EPS * self._length(move) * self.terms
-        slopes = self.place.tol * self.balance.terms + rounding
-        return self.negligible + float(slopes @ np.abs(move))
+        place, length, size = self.place, self._length(move), np.abs(move)
+        rounding = ROUNDINGS * EPS * length * float(self.terms @ size)
+        # Huge multipliers have huge terms, which excuse no plain fall of the objective.
+        plain = DOUBTFUL * length * float(np.abs(self.balance.g) @ place.length)
+        return self.negligible + rounding + min(place.tol * float(self.balance.terms @ size), plain)
 
     def _is_real(self, fall: float, slight: float) -> bool:
         if not fall > slight:

@@ -29,6 +29,9 @@ FAST = 0.8
 SETTLING = 10
 #: The phase gives up when ‖r‖² stays above this share of its value that many steps before.
 CREEP, PATIENCE = 0.99, 30
+#: A move of one variable is a leap if it is this many times the variable's size, which the damping
+#: would never allow; it must promise the other share of ‖r‖².
+LEAP, PROMISE = 100.0, 1e-6
 #: The line search; only its first few trials are bent along the rows' curvature.
 ARMIJO, HALVINGS, BENT, TAU = 1e-4, 30, 3, 0.99
 
@@ -67,7 +70,7 @@ class Restoration:
             elif slow and (trial is None or creeping or -slope <= CENTRED * self.weight * square):
                 if self.weight > LAST_WEIGHT:
                     self.weight *= 0.01 if -slope <= 0.01 * self.weight * square else 0.1
-                elif (trial := self._leave_saddle(site, z)) is None:
+                elif (trial := _leap(site) or self._leave_saddle(site, z)) is None:
                     return site, -slope <= (1 - CREEP) / PATIENCE * square
                 else:
                     self.weight, squares = FIRST_WEIGHT, []
@@ -128,3 +131,17 @@ class Restoration:
                 return trial, alpha
             alpha /= 2
         return None, 0.0
+
+
+def _leap(site: Site) -> Site | None:
+    """Make the best move of one variable, undamped, in case its unit is far too small."""
+    model, box, n = site.model, site.model.box, site.model.n
+    slope, squares = site.pull(site.r)[:n], np.ones(model.m) @ (site.J * site.J)
+    rooms = TAU * (box.lower - site.v)[:n], TAU * (box.upper - site.v)[:n]
+    moves = np.clip(-slope / np.maximum(squares, 1e-300), *rooms)
+    gains = -moves * slope * (np.abs(moves) > LEAP * np.maximum(np.abs(site.v[:n]), 1.0))
+    j, square = gains.argmax(), float(site.r @ site.r)
+    if not gains[j] > PROMISE * square:
+        return None
+    trial = model.site(site.v + moves[j] * (np.arange(model.size) == j))
+    return trial if trial.r @ trial.r < square - gains[j] / 2 and trial.smooth else None

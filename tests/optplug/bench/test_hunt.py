@@ -104,12 +104,22 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
     ("case", "solver"),
     [
         ("corner/minimize/100027", "mscg"),  # a volume of zero, beside soft directions
+        ("corner/minimize/3037", "mscg"),  # a bound that only noise holds
+        ("blind/minimize/3045", "neural"),  # rows that only a move of 1e10 can meet
+        ("saddle/minimize/4065", "neural"),  # wells a thousandth as wide as x is large
+        ("degenerate/minimize/4042", "neural"),  # multipliers of 1e15 on dependent rows
+        ("offset/pyomo/4239", "neural"),  # a first iterate far above the start
         ("slow/minimize/100022", "mscg"),  # the only way down runs along a row, off two bounds
         ("wide/pyomo/100019", "neural"),  # a saddle in a variable that starts at zero
         ("wide/pyomo/1034", "neural"),  # an inflection that a cold restart would return to
         ("wide/pyomo/1248", "neural"),  # a flat summit in one of 121 variables
     ],
 )
-def test_a_trap_that_a_sampled_model_hides_is_left(case, solver):
+def test_a_hard_trap_is_left(case, solver):
     task = hunt.load(case)
     assert hunt.check(task, hunt.solve(task, Trial(solver, 60)))["solved"]
+
+
+def test_rounding_far_out_does_not_make_an_infeasible_problem_solved():
+    answer = hunt.solve(hunt.load("offset/minimize/4002"), Trial("neural", 60))
+    assert not answer.measures["success"]
