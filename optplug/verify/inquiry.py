@@ -20,6 +20,7 @@ from optplug.numerics import kernel
 from optplug.problem import Problem
 from optplug.verify.curvature import DENSE, Model, probe_at, scramble
 from optplug.verify.diagnosis import suspect_gradient
+from optplug.verify.idle import idle_moves
 from optplug.verify.lookout import FAR, VISIBLE, Lookout
 from optplug.verify.sizes import is_within, sizes
 from optplug.verify.valley import follow_valley
@@ -146,6 +147,10 @@ class Inquiry:
         for direction in self._units(model.doubtful):
             if lower := self._look_along(direction):
                 return lower
+        if free.size > DENSE:
+            for move in idle_moves(self.problem, self.point.x, self.g, self._spans()):
+                if lower := lookout.onwards(move, NEAR[0]):
+                    return lower
         if self.problem.bounded and (lower := self._look_from_corner(model, free)):
             return lower
         for direction in self._units(() if close else model.softest):

@@ -39,6 +39,7 @@ class Judge:
         # One step says little about a large problem, whose slow directions take many.
         self._is_small = problem.n <= DENSE
         self._next_check = 0
+        self._began_elsewhere = False
         self._lowest = self._flattest = math.inf
         self._improved_at = 0
 
@@ -50,7 +51,8 @@ class Judge:
         """Return a verdict if the run should end or start again at `state`, else None."""
         if self._anchor is None:
             self._anchor = state.iteration, sample(state.point.x), state.point.f
-            self.smooth.first_value = self._first_value(state.point)
+            self.smooth.first_value, x, x0 = state.point.f, state.point.x, self.problem.x0
+            self._began_elsewhere = x is not x0 and not np.array_equal(x, x0)
         settled = state.settled
         if settled is False:
             return None
@@ -68,13 +70,6 @@ class Judge:
         # A check costs evaluations, so wait a while before the next.
         self._next_check = state.iteration + max(3, min(self.problem.n, 20), state.iteration // 8)
         return self._if_decisive(verdict)
-
-    def _first_value(self, first: Point) -> float:
-        """A method that begins far above the given start must not count that fall as progress."""
-        x0 = self.problem.x0
-        if self.by_multipliers or first.x is x0 or np.array_equal(first.x, x0):
-            return first.f
-        return min(first.f, self.problem.evaluate(x0).f)
 
     def _if_decisive(self, verdict: Verdict) -> Verdict | None:
         return verdict if verdict.solved or (verdict.resume and self.method.resumable) else None
@@ -101,6 +96,9 @@ class Judge:
         evaluator = self.problem._evaluator
         kept = evaluator.lowest, evaluator.lowest_value
         try:
+            if self._began_elsewhere:  # a fall from far above the given start is no progress
+                given, self._began_elsewhere = self.problem.evaluate(self.problem.x0).f, False
+                self.smooth.first_value = min(self.smooth.first_value, given)
             return self.smooth.check(point, final)
         finally:  # what the check finds is not the method's own work
             evaluator.lowest, evaluator.lowest_value = kept

@@ -75,10 +75,12 @@ class Cone:
         return face, part * (largest(part / self.scale) > WEAK * largest(move / self.scale))
 
     def room(self, move: Vector) -> float:
-        """Return the multiple of `move` that reaches the first inactive row."""
-        place, change = self.place, self.place.J.times(move)
-        inactive = ~(self.balance.may_rise | self.balance.may_fall) & (change != 0)
-        room = np.where(change < 0, place.below, place.above) / np.abs(change)
+        """Return the multiple of `move` that reaches the first inactive limit."""
+        place, balance, change = self.place, self.balance, np.r_[self.place.J.times(move), move]
+        rows = ~(balance.may_rise | balance.may_fall)
+        inactive = np.r_[rows, ~(balance.at_lower | balance.at_upper)] & (change != 0)
+        below, above = np.r_[place.below, place.to_lower], np.r_[place.above, place.to_upper]
+        room = np.where(change < 0, below, above) / np.abs(change)
         return float(room.min(where=inactive, initial=np.inf))
 
     def _crossed(self, face: Face, move: Vector) -> tuple[Index, Index]:

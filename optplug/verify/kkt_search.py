@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from optplug.evaluation import Point
 from optplug.numerics.restoration import restore
 from optplug.verify.curvature import scramble
 from optplug.verify.diagnosis import measure_noise
+from optplug.verify.idle import idle_moves
 from optplug.verify.kkt_cone import Cone
 from optplug.verify.kkt_curvature import SMALL, Curvature, Variation
 from optplug.verify.kkt_dual import SUSPECT, Balance
@@ -167,6 +169,10 @@ class Search:
                 yield Lead((modes @ (inward / self.scale)) @ modes, 0.0, face.dense)
         if not face.dense:
             yield from self._weakest(face)
+        place = self.place
+        moves = idle_moves(self.problem, place.point.x, self.balance.g, place.length)
+        for move in itertools.islice(moves, 1 if face.dense else None):
+            yield Lead(face.tangent(move), 0.0, True)
 
     def _weakest(self, face: Face) -> Iterator[Lead]:
         """Yield moves of the variables that weigh far less in the objective than most do.

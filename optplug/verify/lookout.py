@@ -16,7 +16,7 @@ VISIBLE = 1e3
 #: A move of this many times a variable's size has left the scale that the start suggested.
 FAR = 1e4
 #: Where nothing shows a scale, each look goes this many times further, so many times.
-STRIDE, STRIDES = 100.0, 6
+STRIDE, STRIDES = 100.0, 8
 
 
 class Lookout:
@@ -61,7 +61,7 @@ class Lookout:
             for _ in range(STRIDES):
                 if self.is_lower(trial := self.at(direction, t := STRIDE * t)):
                     return self.extend(direction, t, trial)
-                if not trial.f - self.point.f <= self._faint:
+                if not trial.f - self.point.f <= self._faint or (trial.x == self.point.x).all():
                     break
         return None
 

@@ -25,7 +25,7 @@ def falls_for_ever(first: Site, before: Site, site: Site) -> bool:
     if size < FAR * scale or not site.f < min(first.f, before.f):
         return False
     d = site.v - before.v
-    if size > ENDLESS * scale:  # the path may be curved
+    if min(size / scale, largest(site.point.x)) > ENDLESS:  # the path may be curved
         return first.f - site.f > NOISE * _exposure(site, site.v) and _holds(site)
     if largest(d) < 0.1 * size or before.f - site.f < ROUNDING * _exposure(site, d):
         return False

@@ -109,6 +109,10 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("saddle/minimize/4065", "neural"),  # wells a thousandth as wide as x is large
         ("degenerate/minimize/4042", "neural"),  # multipliers of 1e15 on dependent rows
         ("offset/pyomo/4239", "neural"),  # a first iterate far above the start
+        ("corner/pyomo/6144", "neural"),  # an inflection 2e-8 from a bound
+        ("corner/pyomo/6173", "neural"),  # a unit so small that the answer looks infinite
+        ("wide/minimize/8032", "mscg"),  # an open edge of a corner, among 123 variables
+        ("wide/minimize/8051", "mscg"),  # a volume of zero, likewise
         ("slow/minimize/100022", "mscg"),  # the only way down runs along a row, off two bounds
         ("wide/pyomo/100019", "neural"),  # a saddle in a variable that starts at zero
         ("wide/pyomo/1034", "neural"),  # an inflection that a cold restart would return to
@@ -117,7 +121,8 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
 )
 def test_a_hard_trap_is_left(case, solver):
     task = hunt.load(case)
-    assert hunt.check(task, hunt.solve(task, Trial(solver, 60)))["solved"]
+    answer = hunt.solve(task, Trial(f"{solver}:maxiter=10000,maxfev=200000", 60))
+    assert hunt.check(task, answer)["solved"]
 
 
 def test_rounding_far_out_does_not_make_an_infeasible_problem_solved():

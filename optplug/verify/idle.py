@@ -1,0 +1,29 @@
+"""The variables that still stand at their start with no slope, as in a product of zeros.
+
+Nothing has shown that they stand at a minimum, and a model sampled among many may pass them by.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from optplug.arrays import Vector
+from optplug.problem import Problem
+from optplug.verify.curvature import scramble
+
+#: So many are also tried one by one.
+ALONE = 10
+
+
+def idle_moves(problem: Problem, x: Vector, g: Vector, lengths: Vector) -> Iterator[Vector]:
+    """Yield a move of all idle variables, away from their bounds; then of the first few alone."""
+    idle = np.flatnonzero((g == 0) & (x == problem._origin) & (problem.lower < problem.upper))
+    inward = np.where(x[idle] < problem.upper[idle], 1.0, -1.0)
+    moves = inward * lengths[idle] * np.abs(scramble(idle.size))
+    groups = [slice(None)] * (idle.size > 1) + [slice(k, k + 1) for k in range(idle.size)[:ALONE]]
+    for group in groups:
+        move = np.zeros(x.size)
+        move[idle[group]] = moves[group]
+        yield move
