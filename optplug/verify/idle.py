@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optplug.arrays import Vector
+from optplug.arrays import EPS, Vector, largest
 from optplug.problem import Problem
 from optplug.verify.curvature import scramble
 
@@ -19,7 +19,9 @@ ALONE = 10
 
 def idle_moves(problem: Problem, x: Vector, g: Vector, lengths: Vector) -> Iterator[Vector]:
     """Yield a move of all idle variables, away from their bounds; then of the first few alone."""
-    idle = np.flatnonzero((g == 0) & (x == problem._origin) & (problem.lower < problem.upper))
+    slopes = np.abs(g) * lengths
+    level = slopes <= EPS * largest(slopes)
+    idle = np.flatnonzero(level & (x == problem._origin) & (problem.lower < problem.upper))
     inward = np.where(x[idle] < problem.upper[idle], 1.0, -1.0)
     moves = inward * lengths[idle] * np.abs(scramble(idle.size))
     groups = [slice(None)] * (idle.size > 1) + [slice(k, k + 1) for k in range(idle.size)[:ALONE]]

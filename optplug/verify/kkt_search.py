@@ -203,7 +203,7 @@ class Search:
             first = min(first, np.sqrt(CLEAR * self.negligible / -lead.bend))
         move = first * direction
         while (np.abs(move) <= last).all():
-            trial, fall = self._try(face, move)
+            trial, fall = self._step(face, move)
             if trial is None or (before is not place.point and (trial.x == before.x).all()):
                 break
             slight = self._slight(move)
@@ -218,11 +218,29 @@ class Search:
     def _further(self, face: Face, move: Vector, lowest: Point, fall: float) -> Point:
         """Go on while the value falls, since a method that starts too near would return."""
         for _ in range(ONWARDS):
-            trial, more = self._try(face, move := 4 * move)
+            trial, more = self._step(face, move := 4 * move)
             if trial is None or not fall < more < np.inf:
                 break
             lowest, fall = trial, more
         return lowest
+
+    def _step(self, face: Face, move: Vector) -> tuple[Point | None, float]:
+        """Try a move; where a row curves away, hold the leading variable and move the rest."""
+        place, problem = self.place, self.problem
+        trial, fall = self._try(face, move)
+        if trial is not None or problem.nonlinear is None or problem.n * problem.m > SMALL**2:
+            return trial, fall
+        lengths = place.length * face.free
+        lengths[np.abs(move / place.length).argmax()] = 0.0
+        if (x := restore(problem, place.point.x + move, lengths)) is None:
+            return None, 0.0
+        return self._with_fall(problem.point(x))
+
+    def _with_fall(self, trial: Point) -> tuple[Point, float]:
+        """Add how much lower `trial` is, less what it gains by the rows' drift."""
+        point = self.place.point
+        fall = point.f - trial.f
+        return trial, min(fall, fall + float(self.balance.y @ (trial.rows - point.rows)))
 
     def _try(self, face: Face, move: Vector) -> tuple[Point | None, float]:
         """Move and return to the held rows; give the feasible point, and how much lower it is."""
@@ -243,8 +261,7 @@ class Search:
             if face.dense and (held != face.held).any():
                 return self._try(DenseFace(place, held, face.free, self.scale), move)
             return None, 0.0
-        fall = point.f - trial.f
-        return trial, min(fall, fall + float(self.balance.y @ (trial.rows - point.rows)))
+        return self._with_fall(trial)
 
     def _slight(self, move: Vector) -> float:
         """Return the fall over `move` that the tolerance and rounding explain."""

@@ -111,6 +111,8 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("offset/pyomo/4239", "neural"),  # a first iterate far above the start
         ("corner/pyomo/6144", "neural"),  # an inflection 2e-8 from a bound
         ("corner/pyomo/6173", "neural"),  # a unit so small that the answer looks infinite
+        ("corner/minimize/9226", "auto"),  # an inflection along a parabola, at its tip
+        ("wide/pyomo/9378", "mscg"),  # a flat summit whose slope is rounding, not zero
         ("wide/minimize/8032", "mscg"),  # an open edge of a corner, among 123 variables
         ("wide/minimize/8051", "mscg"),  # a volume of zero, likewise
         ("slow/minimize/100022", "mscg"),  # the only way down runs along a row, off two bounds
