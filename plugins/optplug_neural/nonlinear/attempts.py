@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections import deque
@@ -17,7 +18,7 @@ from optplug_neural.nonlinear.barrier import Barrier
 from optplug_neural.nonlinear.flow import Flow
 from optplug_neural.nonlinear.model import Model
 from optplug_neural.nonlinear.results import Results
-from optplug_neural.nonlinear.scaling import choose_scales, choose_units
+from optplug_neural.nonlinear.scaling import choose_scales, choose_units, distance_from_rows
 
 #: A run that stalls with this error has met the limits of rounding, unless its scales were wrong.
 FINISHED = 1e-9
@@ -59,7 +60,8 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
             results.ends.append(end)
             if results.feasible or end.status is Status.INFEASIBLE:  # the others must be quick
                 patience = min(patience, max(2 * TURN, attempt.steps))
-    return results.best()
+    with np.errstate(all="ignore"):
+        return results.best(functools.partial(distance_from_rows, problem, given, plans[0].units))
 
 
 def _plan(problem: Problem, given: Point) -> list[Plan]:

@@ -48,7 +48,7 @@ class Restoration:
     ) -> Generator[State, None, tuple[Site, bool]]:
         """Lower ‖r‖ until it is ``enough(site, slow)``; also say whether it is locally least."""
         box, z, slow = site.model.box, None, False
-        squares, widenings = list[float](), WIDENINGS
+        squares, widenings, stuck = list[float](), WIDENINGS, np.inf
         self.newton.weights = Weights()  # the flow's may be too heavy for a long way
         while (square := float(site.r @ site.r)) > 0:
             squares.append(square)
@@ -70,10 +70,11 @@ class Restoration:
             elif slow and (trial is None or creeping or -slope <= CENTRED * self.weight * square):
                 if self.weight > LAST_WEIGHT:
                     self.weight *= 0.01 if -slope <= 0.01 * self.weight * square else 0.1
-                elif (trial := _leap(site) or self._leave_saddle(site, z)) is None:
+                # A way out that led no lower would be taken for ever.
+                elif square >= stuck or not (trial := _leap(site) or self._leave_saddle(site, z)):
                     return site, -slope <= (1 - CREEP) / PATIENCE * square
                 else:
-                    self.weight, squares = FIRST_WEIGHT, []
+                    self.weight, squares, stuck = FIRST_WEIGHT, [], square
             dz = self.mu / site.gap - z - z * dgap / site.gap
             z = z + longest(z, dz, TAU) * dz if largest(dz) < np.inf else z
             self._adapt_damping(alpha / room)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from optplug import State, Status, Stop
+from collections.abc import Callable
+
+from optplug import Point, State, Status, Stop
 
 #: In the problem's own units, a violation below the first is none, and users see the second.
 MET, VISIBLE = 1e-9, 1e-6
@@ -29,14 +31,26 @@ class Results:
             return False
         return self.feasible.point.f <= state.point.f + MET * max(1.0, abs(state.point.f))
 
-    def best(self) -> Stop:
-        """Choose the end. A feasible point on the way refutes a finding of infeasibility."""
-        best = min(self.ends, key=_badness)
-        refuted = best.status is Status.INFEASIBLE or _badness(best)[0] > VISIBLE
+    def best(self, distance: Callable[[Point], float]) -> Stop:
+        """Choose the end. A feasible point on the way refutes a finding of infeasibility.
+
+        So does an end at far less `distance` from the rows, which their units do not change.
+        """
+
+        def remoteness(stop: Stop) -> float:
+            return distance(_point(stop)) * (SHOWN if stop.status is Status.INFEASIBLE else 1.0)
+
+        best = min(self.ends, key=remoteness)
+        if best.status is not Status.INFEASIBLE:
+            best = min((end for end in self.ends if end.status is not Status.INFEASIBLE), key=_rank)
+        refuted = best.status is Status.INFEASIBLE or _point(best).violation > VISIBLE
         return Stop(state=self.feasible) if self.feasible and refuted else best
 
 
-def _badness(stop: Stop) -> tuple[float, float]:
+def _point(stop: Stop) -> Point:
     assert stop.state is not None
-    point, discount = stop.state.point, SHOWN if stop.status is Status.INFEASIBLE else 1.0
-    return max(discount * point.violation, MET), point.f
+    return stop.state.point
+
+
+def _rank(stop: Stop) -> tuple[float, float]:
+    return max(_point(stop).violation, MET), _point(stop).f

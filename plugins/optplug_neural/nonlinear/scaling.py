@@ -83,6 +83,13 @@ def choose_scales(problem: Problem, point: Point, units: Vector) -> Scales:
     return Scales(float(factors[0]), units, factors[1:])
 
 
+def distance_from_rows(problem: Problem, start: Point, units: Vector, point: Point) -> float:
+    """Return the largest violation at `point`, over its row's slope there or at the `start`."""
+    slopes = np.maximum(_slopes(start, units), _slopes(point, units))[1:]
+    excess = np.maximum(problem.row_lower - point.rows, point.rows - problem.row_upper)
+    return float(np.max(excess / np.where(slopes > 0, slopes, 1.0), initial=0.0))
+
+
 def _slopes(point: Point, weights: Vector) -> Vector:
     """Return the largest finite weighted derivative of the objective, then of each row."""
     J = point.jacobian

@@ -113,6 +113,8 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("corner/pyomo/6173", "neural"),  # a unit so small that the answer looks infinite
         ("corner/minimize/9226", "auto"),  # an inflection along a parabola, at its tip
         ("wide/pyomo/9378", "mscg"),  # a flat summit whose slope is rounding, not zero
+        ("infeasible/minimize/12000", "neural"),  # rows in unlike units
+        ("narrow/minimize/12012", "neural"),  # likewise
         ("wide/minimize/8032", "mscg"),  # an open edge of a corner, among 123 variables
         ("wide/minimize/8051", "mscg"),  # a volume of zero, likewise
         ("slow/minimize/100022", "mscg"),  # the only way down runs along a row, off two bounds
@@ -129,4 +131,11 @@ def test_a_hard_trap_is_left(case, solver):
 
 def test_rounding_far_out_does_not_make_an_infeasible_problem_solved():
     answer = hunt.solve(hunt.load("offset/minimize/4002"), Trial("neural", 60))
+    assert not answer.measures["success"]
+
+
+def test_a_feasibility_phase_that_noise_misleads_ends_by_itself():
+    task = hunt.load("infeasible/minimize/12013")
+    answer = hunt.solve(task, Trial("neural:maxiter=5000,maxfev=1000000", 60))
+    assert "limit" not in answer.message
     assert not answer.measures["success"]
