@@ -89,6 +89,8 @@ class Barrier:
         left = float((site.gap + primal * affine.dgap) @ (z + dual * affine.dz)) / z.size / mean
         change = abs(site.g @ affine.dv) + np.abs(iterate.y) @ np.abs(site.r)
         self.unsettled, self.ceiling = float(change) / z.size, min(self.ceiling, RISE * mean)
+        if convex and not iterate.y.size and len(self.errors) > 1:
+            self.ceiling = self.mu  # with no rows to meet, a rise only pushes x back uphill
         floor = max(0.0 if convex else NONCONVEX * mean, UNSETTLED * self.unsettled)
         self._set(max(mean * max(STEEPEST, min(1.0, left) ** 3), min(self.mu, floor)))
 

@@ -138,3 +138,11 @@ def test_rounding_far_along_a_flat_direction_is_no_endless_fall():
         for shift in (0.0, 1e7, 1e8)
     )
     assert not falls_for_ever(first, before, far)
+
+
+def test_smoothing_does_not_rise_again_where_there_are_only_bounds():
+    """One blocked bound among 40,000 makes the probe ask for a μ that lifts the whole surface."""
+    from optplug.bench.models import MODELS
+    from optplug.pyomo import to_problem
+
+    assert optplug.solve(to_problem(MODELS["surface"](40_000)), "neural", maxiter=40).success
