@@ -69,7 +69,7 @@ class Newton:
     """Solves with ``[[W + diag(stiffness + shift·metric), ∇r], [∇rᵀ, −dual·I]]``, less slacks."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.weights = model, Weights()
+        self.model, self.weights = model, Weights(model.m)
         self.system: KKTSystem | None = None
         self.last_matrix: Matrix | None = None
         #: The shift in the present factor, the last that was not zero, and the next to try.

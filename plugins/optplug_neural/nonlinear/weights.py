@@ -7,6 +7,9 @@ multipliers of dependent rows grow. So each is kept as large as it can be withou
 from __future__ import annotations
 
 USUAL, LEAST, GREATEST = 1e-10, 1e-24, 1e-6
+#: Along a chain of m rows the dual weight is felt m² times. Beyond this many it starts lighter,
+#: down to the other share.
+CHAIN, LIGHTEST = 3000, 1e-3
 #: A weight falls if its term leaves this share of the residual, and rises below the other share.
 HELD, UNFELT = 1e-2, 1e-5
 #: Rounding gives the factor a false curvature of about this over the dual weight.
@@ -18,8 +21,8 @@ ROUNDING, DEPENDENT = 1e-13, 1e-9
 class Weights:
     """The two weights."""
 
-    def __init__(self) -> None:
-        self.primal = self.dual = USUAL
+    def __init__(self, rows: int = 0) -> None:
+        self.primal, self.dual = USUAL, USUAL * max((CHAIN / max(rows, CHAIN)) ** 2, LIGHTEST)
 
     def steady(self) -> bool:
         """Raise both after an inexact factor; say whether they could rise."""
