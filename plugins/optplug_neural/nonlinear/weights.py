@@ -7,7 +7,7 @@ multipliers of dependent rows grow. So each is kept as large as it can be withou
 from __future__ import annotations
 
 USUAL, LEAST, GREATEST = 1e-10, 1e-24, 1e-6
-#: Along a chain of m rows the dual weight is felt m² times. Beyond this many it starts lighter,
+#: Along a chain of m rows the dual weight is felt m² times. Beyond this many it is kept lighter,
 #: down to the other share.
 CHAIN, LIGHTEST = 3000, 1e-3
 #: A weight falls if its term leaves this share of the residual, and rises below the other share.
@@ -22,7 +22,8 @@ class Weights:
     """The two weights."""
 
     def __init__(self, rows: int = 0) -> None:
-        self.primal, self.dual = USUAL, USUAL * max((CHAIN / max(rows, CHAIN)) ** 2, LIGHTEST)
+        self.usual_dual = USUAL * max((CHAIN / max(rows, CHAIN)) ** 2, LIGHTEST)
+        self.primal, self.dual = USUAL, self.usual_dual
 
     def steady(self) -> bool:
         """Raise both after an inexact factor; say whether they could rise."""
@@ -36,7 +37,7 @@ class Weights:
         """Adapt to a step that moved the variables by `compliance` times the force on them."""
         if self.primal * compliance > HELD:
             self.primal = max(LEAST, 0.01 * self.primal)
-        elif self.primal * compliance < UNFELT and self.primal < USUAL:
+        elif self.primal * compliance < UNFELT and self.primal < USUAL / 2:
             self.primal *= 10
 
     def adapt_dual(self, compliance: float, residual: float, shift: float) -> None:
@@ -46,5 +47,7 @@ class Weights:
         if left > HELD:
             if residual > (ROUNDING if left < 0.9 else DEPENDENT):
                 self.dual = max(LEAST, 0.01 * self.dual)
-        elif left < (0.1 * HELD if noisy else UNFELT) and (noisy or self.dual < USUAL):
+        elif left < (0.1 * HELD if noisy else UNFELT) and (
+            noisy or self.dual < self.usual_dual / 2
+        ):
             self.dual *= 10

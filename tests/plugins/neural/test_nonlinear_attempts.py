@@ -148,10 +148,11 @@ def test_smoothing_does_not_rise_again_where_there_are_only_bounds():
     assert optplug.solve(to_problem(MODELS["surface"](40_000)), "neural", maxiter=40).success
 
 
-def test_the_first_steps_along_a_long_chain_of_rows_are_not_held_back():
+@pytest.mark.parametrize("size", [40_000, 60_000])
+def test_steps_along_a_long_chain_of_rows_are_not_held_back(size):
     from optplug.bench.models import MODELS
     from optplug.pyomo import to_problem
 
-    result = optplug.solve(to_problem(MODELS["chain"](40_000)), "neural", maxiter=200)
+    result = optplug.solve(to_problem(MODELS["chain"](size)), "neural", maxiter=30)
     assert result.success
     assert result.fun == pytest.approx(5.06848, abs=1e-5)  # COPS 3.0
