@@ -18,13 +18,25 @@ Matrix: TypeAlias = Any
 
 EPS = float(np.finfo(np.float64).eps)
 EPS32 = float(np.finfo(np.float32).eps)
+#: OpenBLAS shares a longer sum among threads. SciPy and NumPy each have their own, and while one
+#: set spins the other waits for a core, which costs far more than the sum.
+_UNSHARED = 10_000
+
+
+def dot(u: Vector, v: Vector) -> float:
+    """Return ``uᵀv`` on one thread and with no warning, faster than NumPy for short vectors."""
+    if u.size <= _UNSHARED:
+        return ddot(u, v) if u.size else 0.0
+    pieces = (slice(k, k + _UNSHARED) for k in range(0, u.size, _UNSHARED))
+    return sum(ddot(u[piece], v[piece]) for piece in pieces)
 
 
 def largest(v: Vector) -> float:
     """Return ``‖v‖∞``, or NaN if an entry is, at a tenth of NumPy's cost for a short vector."""
     if not v.size:
         return 0.0
-    return math.nan if math.isnan(ddot(v, v)) else abs(v.item(idamax(v)))
+    squares = ddot(v, v) if v.size <= _UNSHARED else dot(v, v)
+    return math.nan if math.isnan(squares) else abs(v.item(idamax(v)))
 
 
 def real_array(values: Any, what: str) -> Vector:

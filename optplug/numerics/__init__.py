@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
-from optplug.arrays import largest
+from optplug.arrays import dot, largest
 
-__all__ = ["kernel", "largest"]
+__all__ = ["dot", "kernel", "largest"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 #: Enough freedom for sums to vectorise, while NaN and infinity keep their meaning.

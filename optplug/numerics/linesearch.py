@@ -11,9 +11,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import ddot
 
-from optplug.arrays import Vector
+from optplug.arrays import Vector, dot
 from optplug.evaluation import Point
 from optplug.numerics import kernel
 from optplug.problem import Problem
@@ -74,7 +73,7 @@ def wolfe_search(
         f, slope = point.f, math.nan
         # A differenced gradient costs n values, which a step that is far too long does not merit.
         if f <= ceiling or (f < math.inf and not problem.differenced):
-            slope = ddot(point.g, path)
+            slope = dot(point.g, path)
             slope += 0 * slope  # infinity becomes NaN
         trial = Trial(alpha, point, slope, bent)
         if f == -math.inf:

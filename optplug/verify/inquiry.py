@@ -12,9 +12,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import ddot
 
-from optplug.arrays import Index, Vector, largest
+from optplug.arrays import Index, Vector, dot, largest
 from optplug.evaluation import Point
 from optplug.numerics import kernel
 from optplug.problem import Problem
@@ -78,7 +77,7 @@ class Inquiry:
             name = problem.variable_name(int(np.argmin(np.isfinite(g))))
             return Verdict(False, f"The gradient for {name} is NaN or infinite.")
         model = self._model(g, free)
-        predicted = gain - 0.5 * ddot(g, model.step)
+        predicted = gain - 0.5 * dot(g, model.step)
         self.promised = predicted
         close = self._is_close(model.step, predicted)
         if not close and (lower := lookout.backtrack(model.step, predicted, self.xtol)):

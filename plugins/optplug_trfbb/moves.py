@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import blas
 
 from optplug import Point, Problem, Vector
+from optplug.numerics import dot
 
-# BLAS itself costs a third of NumPy's call, never warns, and its norm does not overflow.
-dot: Callable[[Vector, Vector], float] = blas.ddot
+#: SciPy's BLAS would share a longer vector among threads, which fight with NumPy's for the cores.
+_PIECE = 10_000
 #: Between these, a plain sum of squares is exact enough, and it is faster than a scaled one.
 _TINY, _HUGE = 1e-280, 1e280
 
@@ -34,7 +34,10 @@ class Move:
     """The step ``d = P(x − tg) − x``, with its `length` and its `slope` gᵀd."""
 
     def __init__(self, problem: Problem, start: Point, t: float) -> None:
-        x = problem.project(blas.daxpy(start.g, start.x.copy(), a=-t))
+        x = start.x.copy()
+        for k in range(0, x.size, _PIECE):
+            blas.daxpy(start.g[k : k + _PIECE], x[k : k + _PIECE], a=-t)
+        x = problem.project(x)
         x.setflags(write=False)  # so that the point need not copy it
         self.start, self.t, self.end = start, t, problem.point(x)
         self.d = x - start.x

@@ -6,7 +6,8 @@ import math
 from collections import deque
 
 from optplug import Point, Problem
-from optplug_trfbb.moves import Move, dot, free_gradient, norm
+from optplug.numerics import dot
+from optplug_trfbb.moves import Move, free_gradient, norm
 from optplug_trfbb.reference import Reference
 
 #: The paper's thresholds of the ratio: to accept, to shrink ν below, and to grow ν above.

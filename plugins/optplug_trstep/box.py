@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from optplug import Vector
-from optplug_trstep.curvature import Curvature, Step, dot, norm
+from optplug.numerics import dot
+from optplug_trstep.curvature import Curvature, Step, norm
 from optplug_trstep.sparse import Sparse
 
 #: The share of the linear decrease that a projected search demands; Lin and Moré's value.

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg import blas
 
 from optplug import Vector
+from optplug.numerics import dot
 
 EPS = float(np.finfo(float).eps)
 
-# BLAS itself costs a third of NumPy's call, never warns, and its norm does not overflow.
-dot: Callable[[Vector, Vector], float] = blas.ddot
+# BLAS's norm does not overflow.
 norm: Callable[[Vector], float] = blas.dnrm2
 Solve = Callable[[Vector], Vector]
 

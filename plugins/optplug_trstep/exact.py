@@ -12,7 +12,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from optplug import Vector
-from optplug_trstep.curvature import EPS, Solve, Step, dot, norm, to_boundary
+from optplug.numerics import dot
+from optplug_trstep.curvature import EPS, Solve, Step, norm, to_boundary
 
 #: A step within this share of the radius is on the boundary; Moré and Sorensen's value.
 NEAR = 0.1

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator
 
 from optplug import Matrix, Point, Problem, Vector
+from optplug.numerics import largest
 from optplug_trstep.curvature import Curvature
 from optplug_trstep.dense import Dense
 from optplug_trstep.options import Options
@@ -77,7 +77,7 @@ class SecondDerivatives:
     def _operator(self, product: Callable[[Vector], Any], point: Point) -> Curvature:
         def times(v: Vector) -> Vector:
             Bv = np.asarray(product(v), float)
-            return Bv if math.isfinite(blas.dasum(Bv)) else self._stand_in(point).times(v)
+            return Bv if math.isfinite(largest(Bv)) else self._stand_in(point).times(v)
 
         return self.forcing.operator(times, point)
 
@@ -96,7 +96,7 @@ class SecondDerivatives:
             if problem.n > SMALL:
                 return self._sparse(H, point)
             H = H.toarray()
-        return Dense(H) if math.isfinite(blas.dasum(H.ravel())) else None
+        return Dense(H) if math.isfinite(largest(H.ravel())) else None
 
     def _sparse(self, H: Matrix, point: Point) -> Curvature | None:
         if not np.isfinite(H.data).all():

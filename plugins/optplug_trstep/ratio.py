@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from optplug import Point, Problem
-from optplug_trstep.curvature import dot, norm
+from optplug.numerics import dot
+from optplug_trstep.curvature import norm
 
 #: A change of f below this many units of its precision may be rounding: long sums lose digits.
 NOISE = 1e6

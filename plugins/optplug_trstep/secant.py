@@ -10,7 +10,8 @@ import numpy as np
 from scipy.linalg import blas
 
 from optplug import Point, Vector
-from optplug_trstep.curvature import Curvature, dot, norm
+from optplug.numerics import dot
+from optplug_trstep.curvature import Curvature, norm
 from optplug_trstep.dense import Dense
 from optplug_trstep.limited import Pairs
 from optplug_trstep.truncated import Forcing, Operator

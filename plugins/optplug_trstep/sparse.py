@@ -10,8 +10,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from optplug import Matrix, Vector
+from optplug.numerics import dot
 from optplug.numerics.kkt import KKTSystem
-from optplug_trstep.curvature import Solve, dot
+from optplug_trstep.curvature import Solve
 from optplug_trstep.exact import Factorable
 from optplug_trstep.truncated import lowest_curvature
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from optplug import Point, Vector
-from optplug_trstep.curvature import Step, dot, generic_vector, norm, to_boundary
+from optplug.numerics import dot
+from optplug_trstep.curvature import Step, generic_vector, norm, to_boundary
 
 #: Lanczos steps in a search for negative curvature. The extreme eigenvalues appear first.
 LANCZOS = 50
