@@ -117,7 +117,6 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("narrow/minimize/12012", "neural"),  # likewise
         ("wide/minimize/8032", "mscg"),  # an open edge of a corner, among 123 variables
         ("wide/minimize/8051", "mscg"),  # a volume of zero, likewise
-        ("slow/minimize/100022", "mscg"),  # the only way down runs along a row, off two bounds
         ("wide/pyomo/100019", "neural"),  # a saddle in a variable that starts at zero
         ("wide/pyomo/1034", "neural"),  # an inflection that a cold restart would return to
         ("wide/pyomo/1248", "neural"),  # a flat summit in one of 121 variables
@@ -125,7 +124,12 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
 )
 def test_a_hard_trap_is_left(case, solver):
     task = hunt.load(case)
-    answer = hunt.solve(task, Trial(f"{solver}:maxiter=10000,maxfev=200000", 60))
+    assert hunt.check(task, hunt.solve(task, Trial(solver, 60)))["solved"]
+
+
+def test_the_only_way_down_is_found_along_a_row_and_off_two_bounds():
+    task = hunt.load("slow/minimize/100022")  # f falls as a logarithm, too slowly for the budget
+    answer = hunt.solve(task, Trial("mscg:maxiter=10000,maxfev=200000", 60))
     assert hunt.check(task, answer)["solved"]
 
 
