@@ -23,9 +23,11 @@ def idle_moves(problem: Problem, x: Vector, g: Vector, lengths: Vector) -> Itera
     level = slopes <= EPS * largest(slopes)
     idle = np.flatnonzero(level & (x == problem._origin) & (problem.lower < problem.upper))
     inward = np.where(x[idle] < problem.upper[idle], 1.0, -1.0)
-    moves = inward * lengths[idle] * np.abs(scramble(idle.size))
-    groups = [slice(None)] * (idle.size > 1) + [slice(k, k + 1) for k in range(idle.size)[:ALONE]]
-    for group in groups:
-        move = np.zeros(x.size)
-        move[idle[group]] = moves[group]
-        yield move
+    together = np.zeros(x.size)
+    together[idle] = inward * lengths[idle] * np.abs(scramble(idle.size))
+    if idle.size > 1:
+        yield together
+    for j in idle[:ALONE]:
+        alone = np.zeros(x.size)
+        alone[j] = together[j]
+        yield alone

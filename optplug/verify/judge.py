@@ -39,7 +39,6 @@ class Judge:
         # One step says little about a large problem, whose slow directions take many.
         self._is_small = problem.n <= DENSE
         self._next_check = 0
-        self._began_elsewhere = False
         self._lowest = self._flattest = math.inf
         self._improved_at = 0
 
@@ -51,8 +50,7 @@ class Judge:
         """Return a verdict if the run should end or start again at `state`, else None."""
         if self._anchor is None:
             self._anchor = state.iteration, sample(state.point.x), state.point.f
-            self.smooth.first_value, x, x0 = state.point.f, state.point.x, self.problem.x0
-            self._began_elsewhere = x is not x0 and not np.array_equal(x, x0)
+            self.smooth.begin(state.point)
         settled = state.settled
         if settled is False:
             return None
@@ -96,9 +94,6 @@ class Judge:
         evaluator = self.problem._evaluator
         kept = evaluator.lowest, evaluator.lowest_value
         try:
-            if self._began_elsewhere:  # a fall from far above the given start is no progress
-                given, self._began_elsewhere = self.problem.evaluate(self.problem.x0).f, False
-                self.smooth.first_value = min(self.smooth.first_value, given)
             return self.smooth.check(point, final)
         finally:  # what the check finds is not the method's own work
             evaluator.lowest, evaluator.lowest_value = kept

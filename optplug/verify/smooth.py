@@ -28,11 +28,16 @@ class SmoothCheck:
     def __init__(self, problem: Problem, tol: float) -> None:
         self.problem = problem
         self.xtol = 10 * tol
-        self.first_value = math.nan
+        self.first_value, self._began_elsewhere = math.nan, False
         self._start = sample(problem.x0)
         #: The sizes of the variables that have a large offset; None while there is none.
         self.limits: Vector | None = None
         self._examined: Index | None = None
+
+    def begin(self, first: Point) -> None:
+        """Note the run's first point. If that is not x0, the first check evaluates x0."""
+        x, x0 = first.x, self.problem.x0
+        self.first_value, self._began_elsewhere = first.f, x is not x0 and not np.array_equal(x, x0)
 
     def negligible(self, f: float) -> float:
         """Return a decrease too small to matter, beside both the decrease made and 1."""
@@ -53,6 +58,9 @@ class SmoothCheck:
     def check(self, point: Point, final: bool) -> Verdict:
         """Judge `point`. Unless the check is `final`, the run may still improve on it."""
         problem = self.problem
+        if self._began_elsewhere:  # a fall from far above the given start is no progress
+            self.first_value = min(self.first_value, problem.evaluate(problem.x0).f)
+            self._began_elsewhere = False
         if point.violation > 0:
             return Verdict(False, "The point is outside the bounds.")
         if not problem.n:
