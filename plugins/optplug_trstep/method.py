@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import islice
 
 from optplug import Point, Problem, State
@@ -25,7 +25,7 @@ LEAST_RADIUS = 1e-3
 #: With a Hessian, a run of ``SLOW + SLOW_PER_VARIABLE·n`` iterations may be in an endless valley.
 SLOW, SLOW_PER_VARIABLE = 100, 2
 #: A restart from x0 then gets this many iterations to overtake it, from this share of the first
-#: radius. That solves 3 more of CUTEst's 235 unconstrained problems.
+#: radius. Of CUTEst's 235 unconstrained problems, that solves 4 more, and 2 at a far lower minimum.
 RESTART_ITERATIONS, RESTART_RADIUS = 100, 0.1
 
 
@@ -39,20 +39,27 @@ def iterate(problem: Problem, options: Options) -> Iterator[State]:
         yield from descend(problem, options, start, 1.0)
         return
     radius = first_radius(problem, start)
-    slow = SLOW + SLOW_PER_VARIABLE * problem.n if has_second_derivatives(problem) else math.inf
+    # With differences, the driver allows too few iterations without progress for a restart.
+    exact = has_second_derivatives(problem) and not problem.differenced
+    slow = SLOW + SLOW_PER_VARIABLE * problem.n if exact else math.inf
     for k, state in enumerate(descend(problem, options, start, radius)):
         yield state
-        if k == slow and (lower := restart(problem, options, start, radius, state.point.f)):
+        if k == slow and (lower := (yield from restart(problem, options, start, radius, state))):
             yield from descend(problem, options, lower.point, lower.info["radius"])
             return
 
 
 def restart(
-    problem: Problem, options: Options, start: Point, radius: float, f: float
-) -> State | None:
-    """Return the first state below `f` of a run with short, truncated steps, if it soon has one."""
+    problem: Problem, options: Options, start: Point, radius: float, best: State
+) -> Generator[State, None, State | None]:
+    """Take short, truncated steps from `start`; return the first state below `best`, if any."""
     states = descend(problem, options, start, min(1.0, RESTART_RADIUS * radius), truncated=True)
-    return next((state for state in islice(states, RESTART_ITERATIONS) if state.point.f < f), None)
+    for state in islice(states, 1, RESTART_ITERATIONS):
+        if state.point.f < best.point.f:
+            return state
+        state.settled = False  # a higher local minimum must not end the solve
+        yield state
+    return None
 
 
 def descend(

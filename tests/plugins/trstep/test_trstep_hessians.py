@@ -198,7 +198,28 @@ def test_a_run_that_slides_down_an_endless_valley_is_overtaken_by_shorter_steps(
         callback=lambda intermediate_result: values.append(intermediate_result.fun),
     )
     assert result.success and result.fun == pytest.approx(1 - n)
-    assert np.diff(values).max() < 1e-12
+    assert len(values) == result.nit
+    assert np.flatnonzero(np.diff(values) > 1e-12).tolist() == [100 + 2 * n - 1]  # the restart
+
+
+def test_a_restart_that_finds_nothing_lower_is_counted_and_changes_no_answer(monkeypatch):
+    def run(**options):
+        return solve(
+            lambda x: 1e6 * (x[1] - x[0] ** 2) ** 2 + (x[0] - 1) ** 2,
+            [-1.2, 1.44],
+            lambda x: 2e6 * (x[1] - x[0] ** 2) * np.array([-2 * x[0], 1]) + [2 * x[0] - 2, 0],
+            hess=lambda x: (
+                2e6 * np.array([[6 * x[0] ** 2 - 2 * x[1] + 1e-6, -2 * x[0]], [-2 * x[0], 1]])
+            ),
+            options=options,
+        )
+
+    whole, before, during = run(), run(maxiter=104), run(maxiter=110)
+    assert (during.nit, during.fun) == (110, before.fun)
+    monkeypatch.setattr("optplug_trstep.method.RESTART_ITERATIONS", 0)
+    without = run()
+    assert whole.success and whole.x.tolist() == without.x.tolist()
+    assert whole.nit == without.nit + 99
 
 
 def test_a_badly_conditioned_problem_outgrows_the_limited_memory(monkeypatch):
