@@ -105,6 +105,7 @@ class _Solve:
         evaluator, states = self.problem._evaluator, self.run.states()
         timed = evaluator.deadline < math.inf
         heard = self.callback is not None or self.observers or self.options.history
+        evaluator.unobserved = not heard and self.options.maxiter is None
         try:
             while not (timed and now() >= evaluator.deadline):
                 try:

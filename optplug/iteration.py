@@ -41,17 +41,21 @@ class Outcome(Stop):
     verdict: Verdict | None = None
 
 
-def steps(problem: Problem, method: Method, options: Options) -> Generator[State, None, Stop]:
+def steps(
+    problem: Problem, method: Method, options: Options, *, each: bool = True
+) -> Generator[State, None, Stop]:
     """Run `method` inside another method or a transform, yielding its states.
 
     The generator's return value is a `Stop` whose `state` is the point to go on from, and whose
     status is `SOLVED` only if that point passed the check on `problem`. Of the budgets, only
-    `maxiter` is this run's own; the others are those of the enclosing solve.
+    `maxiter` is this run's own; the others are those of the enclosing solve. A caller that
+    passes the states on as they are, and need not see one for each iteration, gives ``each=False``.
 
     Examples
     --------
     ``stop = yield from steps(problem, other, other.configure(options))``
     """
+    problem._evaluator.unobserved &= not each and options.maxiter is None
     return Run(problem, method, options).states()
 
 
@@ -194,7 +198,7 @@ class Run:
             self.best, self.first_value = state, f
         elif (self.branches and "bound" in state.info) or _is_better(self.problem, state, best):
             self.best = state
-        state.iteration = self.iteration = self.iteration + 1
+        state.iteration = self.iteration = self.iteration + state.stride
 
     def watch(self, state: State, previous: State | None) -> Outcome | None:
         """Return the outcome if a local method's run ends at `state`."""

@@ -36,9 +36,20 @@ class State:
     ----------
     iteration : int
         Set by the driver; 0 at the start.
+    stride : int
+        The iterations since the last state. A method may raise it above 1 if `Problem.unobserved`.
     """
 
-    __slots__ = ("_watcher", "info", "iteration", "multipliers", "point", "settled", "violation")
+    __slots__ = (
+        "_watcher",
+        "info",
+        "iteration",
+        "multipliers",
+        "point",
+        "settled",
+        "stride",
+        "violation",
+    )
 
     def __init__(
         self,
@@ -51,7 +62,7 @@ class State:
     ) -> None:
         self.point, self.multipliers = point, multipliers
         self.settled, self.violation, self.info = settled, violation, info
-        self.iteration = 0
+        self.iteration, self.stride = 0, 1
         self._watcher: object = None
 
 

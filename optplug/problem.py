@@ -152,6 +152,14 @@ class Problem(ProblemData):
         """Whether the gradient or the Jacobian comes from finite differences."""
         return self._evaluator.differenced or self._evaluator.root.differenced
 
+    @property
+    def unobserved(self) -> bool:
+        """Whether no callback, observer, history or `maxiter` needs a state for each iteration.
+
+        A compiled method may then make many quick ones at a time; see `State.stride`.
+        """
+        return self._evaluator.unobserved
+
     def refine_differences(self) -> bool:
         """Use more exact differences from now on; return False if there are none."""
         return self._evaluator.refine()

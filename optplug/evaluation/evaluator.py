@@ -106,6 +106,8 @@ class Evaluator(Calls):
         self.planes: list[Any] = []
         #: The last point that passed the KKT check, and its verdict, so that it is checked once.
         self.accepted: tuple[Any, Any] | None = None
+        #: See `Problem.unobserved`.
+        self.unobserved = False
         rows = problem.nonlinear
         if self.objective.gradient is not None:
             self.differences = None

@@ -61,7 +61,8 @@ def _run(
     name: str, problem: Problem, options: Options, maxiter: int | None
 ) -> Generator[State, None, Stop]:
     method = get_method(name)
-    states = steps(problem, method, method.configure(options, maxiter=maxiter or options.maxiter))
+    settings = method.configure(options, maxiter=maxiter or options.maxiter)
+    states = steps(problem, method, settings, each=False)
     while True:
         try:
             state = next(states)
