@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -100,24 +101,55 @@ class Differences:
         line, noisy, level = self._line(x, v), self.noisy, np.zeros(v.size)
         # A short line may fall between the jumps that a longer one showed before.
         least = noisy.least_expected(v) if noisy else 0.0
-        for length in (*noise.LINES, noise.SHORTEST) if long or noisy else noise.LINES[:1]:
-            with self.sampler.root.probing():
-                level = np.maximum(
-                    level, line.noise(length, self.sampler.root.precision, not noisy)
-                )
-            if level.max() > least:
-                break
+        with self.sampler.root.probing():
+            for found in self._noise_levels(line, long or noisy is not None):
+                if (level := np.maximum(level, found)).max() > least:
+                    break
         self.noisy = None
         if level.any():
             self.noisy = noisy or NoisyDifferences(self.sampler, self.steps.plain(x))
             self.noisy.take(level, v)
             self._exact = self._anchor = self._structure = None
 
+    def _noise_levels(self, line: noise.Line, long: bool) -> Iterator[Vector]:
+        precision = self.sampler.root.precision
+        for length in noise.LINES if long else noise.LINES[:1]:
+            yield line.noise(length, precision, confirm=self.noisy is None)
+        if long and self.sampler.is_objective:
+            yield line.white_noise()
+            yield np.array([line.quantisation(precision)])
+
+    def suspects_noise(self, x: Vector, f: float) -> bool:
+        """Whether one more value, a few ulps from `x`, is off by more than rounding explains."""
+        move = noise.shortest_move(self.sampler.problem, x, self.steps.plain(x))
+        change = self.sampler.probe(x, (x + move)[None]).item() - f
+        expected = move @ self._exact[0][:, 0] if self._exact else 0.0
+        return bool(abs(change - expected) > self._largest_rounding(x, f))
+
     def _line(self, x: Vector, v: Vector) -> noise.Line:
-        direction = noise.inward(self.sampler.problem, x, self.steps.plain(x))
+        problem, lengths = self.sampler.problem, self.steps.plain(x)
         # A constraint's value is often zero, and says nothing of its terms.
-        size = np.maximum(np.abs(v), self.steps.largest) if self.sampler.is_objective else 0 * v
-        return noise.Line(functools.partial(self.sampler.probe, x), x, v, direction, size)
+        size, slight = 0 * v, np.full(v.size, np.inf)
+        if self.sampler.is_objective and (most := max(abs(v.item()), self.steps.largest)):
+            share = max(10 * noise.SIGNIFICANT, noise.OF_VALUE * self.sampler.root.precision)
+            size[:], slight[:] = most, min(share * most, self._largest_rounding(x, v.item()))
+        function = functools.partial(self.sampler.probe, x)
+        direction = noise.inward(problem, x, lengths)
+        shortest = noise.shortest_move(problem, x, lengths)
+        return noise.Line(function, x, v, direction, size, shortest, slight)
+
+    def _largest_rounding(self, x: Vector, f: float) -> float:
+        """Return the most that rounding explains in the objective's value `f` at `x`.
+
+        Terms that cancel in f, as in a close fit, still show in its slopes and its curvature.
+        """
+        if self.curvature is None:
+            return np.inf
+        slopes = np.abs(self._exact[0][:, 0]) if self._exact else 0.0
+        with np.errstate(all="ignore"):
+            terms = float((slopes + np.abs(self.curvature[:, 0] * x)) @ np.abs(x))
+        roundings = noise.OF_VALUE * self.steps.least_size(f) + noise.OF_TERMS * terms
+        return self.sampler.root.precision * roundings
 
     def derivative(self, x: Vector, v: Vector, order: int | None = None) -> Vector:
         """Return the transposed Jacobian at `x`, where the values are `v`.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,6 +30,14 @@ ZOOMS = 4
 DISPLACEMENT = 1e-3
 #: Errors below this share of a function's variation need no more care than rounding does.
 SIGNIFICANT = 1e-12
+#: A value is off by up to so many roundings of itself, as a long sum is, and so many of the terms
+#: that cancel in it. The smooth benchmarks reach 0.4 of either.
+OF_VALUE, OF_TERMS = 100, 10
+#: A staircase is level over the first share of the variables' lengths; its steps are sought at
+#: the others.
+_TREAD, _STAIRS = 1e-8, 2.0 ** np.arange(-11, 1)
+#: A change is a jump if it stays whole through so many halvings of its interval, out of so many.
+_WHOLE, _HALVINGS = 8, 30
 
 
 def _residual_map(offsets: Vector, degree: int) -> Vector:
@@ -42,7 +51,7 @@ _MANY = np.sort(np.concatenate([OFFSETS, [0.05, 0.21, 0.51, 0.93]]))
 _PIECES = np.diff(_MANY)[:, None]
 _ORDERS = _residual_map(_MANY, 3), _residual_map(_MANY, 6)
 _FEW = OFFSETS[[0, 2, 4, 6, 7]]
-_SCREEN = np.concatenate([[SHORTEST, 2 * SHORTEST], LINES[0] * _FEW[1:]])
+_SCREEN = LINES[0] * _FEW[1:, None]
 _QUADRATIC = _residual_map(_FEW, 2)
 
 
@@ -54,6 +63,11 @@ def inward(problem: ProblemData, x: Vector, lengths: Vector) -> Vector:
     above, below = problem.upper - x, x - problem.lower
     barred = np.where(move > 0, above < np.minimum(move, below), below < np.minimum(-move, above))
     return np.clip(np.where(barred, -move, move), np.minimum(-below, 0), np.maximum(above, 0))
+
+
+def shortest_move(problem: ProblemData, x: Vector, lengths: Vector) -> Vector:
+    """Return a move of a few hundred ulps of `x`. At 0, it allows for far too long `lengths`."""
+    return inward(problem, x, SHORTEST * np.where(x == 0, SHORTEST * lengths, np.abs(x)))
 
 
 def deviation(values: Vector, residual_map: Vector = _CUBIC) -> Vector:
@@ -92,41 +106,74 @@ class Line:
     direction: Vector
     #: The size of the largest values in the run so far.
     size: Vector
+    #: The `shortest_move`, and the deviation over it that needs no more care than rounding does.
+    shortest: Vector
+    slight: Vector
 
     def _values(self, start: float, length: float) -> Vector:
         return self.function(self.x + (start + length * _MANY[:, None]) * self.direction)
 
     def looks_smooth(self, root: Calls) -> bool:
         """Whether six more values vary, and lie on a parabola but for rounding."""
-        changes = self.function(self.x + _SCREEN[:, None] * self.direction) - self.v
+        moves = np.vstack([self.shortest, 2 * self.shortest, _SCREEN * self.direction])
+        changes = self.function(self.x + moves) - self.v
         white, changes = np.abs(changes[1] - 2 * changes[0]), changes[2:]
         with np.errstate(all="ignore"):
             spread, residual = np.abs(changes).max(axis=0), np.abs(_QUADRATIC[:, 1:] @ changes)
-            allowed = 100 * root.precision * np.abs(self.v) + SIGNIFICANT / LINES[0] * spread
+            allowed = OF_VALUE * root.precision * np.abs(self.v) + SIGNIFICANT / LINES[0] * spread
             varies = ((changes[1:] != changes[:-1]).all(axis=0) & (changes[0] != 0)).any()
-            return bool(
-                varies and not ((residual > allowed) | (white > self._white(root.precision))).any()
-            )
+            return bool(varies and not ((residual > allowed) | (white > self.slight)).any())
 
-    def _white(self, precision: float) -> Vector:
-        """Return the noise that matters on the shortest line, whatever the direction's length."""
-        return np.where(self.size > 0, max(10 * SIGNIFICANT, 100 * precision) * self.size, np.inf)
+    def white_noise(self) -> Vector:
+        """Return the deviation of the noise that differs between points a few ulps apart."""
+        level = _agreed_deviation(values := self.function(self.x + np.outer(_MANY, self.shortest)))
+        everywhere = np.median(np.abs(np.diff(values, axis=0)), axis=0) > 0.1 * level
+        everywhere &= level > 0.1 * np.ptp(values, axis=0)  # else it is a slope, in ulps of x
+        return np.where(everywhere & (level > self.slight), level, 0.0)
+
+    def quantisation(self, precision: float) -> float:
+        """Return the deviation of a scalar function that is a staircase, and 0 for any other.
+
+        Its treads may be too wide for `noise`, which needs most values on a line to differ.
+        """
+        if self._at(_TREAD) != self.v.item():
+            return 0.0
+        values = self.function(self.x + np.outer(_STAIRS, self.direction))[:, 0]
+        changes = np.abs(np.diff(values))
+        steps = np.flatnonzero((changes > 0) & (changes < np.inf))
+        if steps.size < 2:  # a lone jump is a cliff
+            return 0.0
+        k = steps[changes[steps].argmin()]
+        height = self._jump(*_STAIRS[k : k + 2], *values[k : k + 2])
+        rounding = OF_VALUE * precision * np.abs(values[steps + 1]).max()
+        return height / math.sqrt(12) if height > rounding else 0.0  # of a uniform error
+
+    def _jump(self, a: float, b: float, fa: float, fb: float) -> float:
+        """Return the height of one jump between `a` and `b`, by bisection; 0 if there is none."""
+        whole = 0
+        for _ in range(_HALVINGS):
+            value = self._at(middle := 0.5 * (a + b))
+            if (whole := whole + 1 if value in (fa, fb) else 0) == _WHOLE:
+                return abs(fb - fa)
+            if value == fb or 0 < abs(value - fa) < abs(value - fb):
+                b, fb = middle, value
+            else:
+                a, fa = middle, value
+        return 0.0
+
+    def _at(self, t: float) -> float:
+        return float(self.function((self.x + t * self.direction)[None]).item())
 
     def noise(self, length: float, precision: float, confirm: bool) -> Vector:
         """Return the standard deviation of each function's noise; 0 if it is only rounding.
 
         `confirm` asks for the proof that it is neither one jump, nor kinks or short waves.
         """
-        if length == SHORTEST:
-            level = _agreed_deviation(values := self._values(0.0, length))
-            everywhere = np.median(np.abs(np.diff(values, axis=0)), axis=0) > 0.1 * level
-            everywhere &= level > 0.1 * np.ptp(values, axis=0)  # else it is a slope, in ulps of x
-            return np.where(everywhere & (level > self._white(precision)), level, 0.0)
         start = max(DISPLACEMENT, length)
         values = self._values(start, length)
         level = _agreed_deviation(values)
         varies = np.count_nonzero(np.diff(values, axis=0), axis=0) > _MANY.size // 2
-        rounding = 100 * precision * np.maximum(np.abs(self.v), np.abs(values[0]))
+        rounding = OF_VALUE * precision * np.maximum(np.abs(self.v), np.abs(values[0]))
         level[~(varies & (level > rounding))] = 0.0
         if not level.any():
             return level

@@ -19,6 +19,8 @@ _POWERS = {1: 1 / 2, 2: 1 / 3, 4: 0.3}
 _LEAST = 16 * EPS
 #: A smaller start counts as zero, since the square of its step would underflow.
 _UNDERFLOW = 1e-100
+#: A value near zero is taken to be the sum of terms of this share of the largest value, or of 1.
+_CANCELLED = 1e-4
 
 
 class StepLengths:
@@ -71,7 +73,11 @@ class StepLengths:
 
     def _size(self, f: float) -> float:
         """Return the size of the numbers whose rounding errors are in `f`, which may be larger."""
-        return max(abs(f), self._cancelling, 1e-4 * min(self.largest, 1.0 if f else np.inf))
+        return max(self.least_size(f), self._cancelling)
+
+    def least_size(self, f: float) -> float:
+        """Return ``|f|``, or near zero a share of the largest value, since terms may cancel."""
+        return max(abs(f), _CANCELLED * min(self.largest, 1.0 if f else np.inf))
 
     def plain(self, x: Vector) -> Vector:
         """Return the lengths that `x` and the start suggest, whatever differences have shown."""

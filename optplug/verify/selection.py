@@ -73,6 +73,8 @@ class LocalCheck:
         if not evaluator.is_noisy:
             refined = evaluator.is_refined
             verdict = early or self._smooth(state, final)
+            if verdict.solved and self._finds_noise(point):
+                return noisy.check(problem, point)
             if verdict.solved or not final:
                 return verdict
             refuted = verdict.resume is not None and verdict.resume is not point
@@ -81,6 +83,17 @@ class LocalCheck:
             if not evaluator.measure_noise(point, long=True):
                 return self._reconsider(point, verdict)
         return Verdict(False, NOT_SMOOTH, resume=point)  # with steps that suit the noise
+
+    def _finds_noise(self, point: Point) -> bool:
+        """Whether the objective has noise that the run overlooked beside its larger values.
+
+        Differences of such noise look like curvature, which can hide the slope in a variable.
+        """
+        evaluator = self.problem._evaluator
+        if evaluator.differences is None:
+            return False
+        suspected = evaluator.differences.suspects_noise(point.x, point.f)
+        return suspected and evaluator.measure_noise(point, long=True)
 
     def _reconsider(self, point: Point, refusal: Verdict) -> Verdict:
         """Look for a kink, perhaps a rounded one, behind the final `refusal` of a smooth check."""

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from optplug import NonlinearRows, Problem
+from optplug import NonlinearRows, Problem, minimize
 from optplug.numerics.differences import estimates
 from optplug.numerics.kinks import has_kink
 
@@ -36,11 +36,41 @@ def test_the_noise_is_measured_and_the_gradient_is_as_good_as_it_allows(seed, po
         lambda x: np.abs(x - 1.0002).sum(),
         lambda x: x @ x + (x[0] > 1.01),
         lambda x: np.cos(1e4 * x).sum(),
+        lambda x: 1 + np.maximum(np.abs(x - 1) - 0.01, 0).sum(),
+        lambda x: 1.0 + (np.abs(x - 1).max() > 0.01),
     ],
-    ids=["smooth", "kinks", "one jump", "short waves"],
+    ids=["smooth", "kinks", "one jump", "short waves", "a level floor", "a pit"],
 )
 def test_other_roughness_is_no_noise(fun):
     assert noise_of(fun, np.ones(3))[1] == 0
+
+
+@pytest.mark.parametrize("decimals", [1, 2, 3])
+def test_rounding_to_decimals_is_noise_of_a_uniform_error(decimals):
+    found = noise_of(lambda x: round(x @ x, decimals), np.array([1.0, 2.0]))[1]
+    assert found == pytest.approx(10.0**-decimals / np.sqrt(12), rel=0.6)
+
+
+@pytest.mark.parametrize("method", ["auto", "mscg"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rounded_function_is_minimised_to_its_last_digit(seed, method):
+    rng = np.random.default_rng(seed)
+    A, centre = rng.normal(size=(7, 5)), 2 * rng.normal(size=5)
+
+    def exact(x):
+        return np.sum(np.sqrt(1 + (A @ (x - centre)) ** 2) - 1)
+
+    result = minimize(lambda x: round(exact(x), 1), np.ones(5), method=method)
+    assert result.success and "noise" in result.message
+    assert exact(result.x) < 0.3
+
+
+def test_the_rounding_of_a_close_fit_is_no_noise():
+    t = np.linspace(0, 1, 20)
+    y = 1e3 * np.exp(-2 * t) + 1e-4 * np.cos(40 * t)
+    result = minimize(lambda p: np.sum((p[0] * np.exp(-p[1] * t) - y) ** 2), [500.0, 1.0])
+    assert result.success and "noise" not in result.message
+    assert_allclose(result.x, [1e3, 2], rtol=1e-6)
 
 
 def test_a_kink_is_told_from_a_narrow_valley_and_from_noise():
