@@ -138,9 +138,9 @@ def _wrong_entries(problem: Problem, point: Point, sizes: Vector | float) -> Ite
 def _contradiction(problem: Problem, point: Point, i: int, h: float, noise: float) -> float:
     """Return a slope that refutes entry `i` of the gradient, or NaN if any step bears it out."""
     refuting = np.nan
-    for step in (10 * h, h / 10, h / 1000, 1e3 * h, 1e5 * h):
+    for step in (10 * h, h / 10, h / 1000, 1e3 * h, 1e5 * h, h / 1e5):
         if step > 10 * h and np.isnan(refuting):
-            break  # the long steps only test a refutation
+            break  # the rest only test a refutation; the last suits an offset, such as a date
         secants = np.array([_slope(problem, point, i, t * step) for t in (1, -1, 0.5, -0.5)])
         secants = secants[np.isfinite(secants)]
         if secants.size < 2:
