@@ -123,14 +123,14 @@ class Differences:
         """Whether one more value, a few ulps from `x`, is off by more than rounding explains."""
         move = noise.shortest_move(self.sampler.problem, x, self.steps.plain(x))
         change = self.sampler.probe(x, (x + move)[None]).item() - f
-        expected = move @ self._exact[0][:, 0] if self._exact else 0.0
+        expected = float(move @ self._exact[0][:, 0]) if self._exact else 0.0
         return bool(abs(change - expected) > self._largest_rounding(x, f))
 
     def _line(self, x: Vector, v: Vector) -> noise.Line:
         problem, lengths = self.sampler.problem, self.steps.plain(x)
         # A constraint's value is often zero, and says nothing of its terms.
         size, slight = 0 * v, np.full(v.size, np.inf)
-        if self.sampler.is_objective and (most := max(abs(v.item()), self.steps.largest)):
+        if self.sampler.is_objective and (most := max(largest(v), self.steps.largest)):
             share = max(10 * noise.SIGNIFICANT, noise.OF_VALUE * self.sampler.root.precision)
             size[:], slight[:] = most, min(share * most, self._largest_rounding(x, v.item()))
         function = functools.partial(self.sampler.probe, x)

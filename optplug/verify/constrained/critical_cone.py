@@ -43,9 +43,14 @@ class CriticalCone:
         lean = np.sign(primal.J.combine(sides)) + 2.0 * dual.at_lower - 2.0 * dual.at_upper
         return np.where(lean == 0, wave, np.sign(lean) * np.abs(wave))
 
-    def with_blocking(self, space: NullSpace, move: Vector) -> NullSpace:
-        """Return the null space that also keeps the active constraints which `move` would cross."""
+    def with_blocking(self, space: NullSpace, move: Vector, cost: float = np.inf) -> NullSpace:
+        """Return the null space that also keeps the active constraints which `move` would cross.
+
+        It also keeps those whose multipliers put a price above `cost` on leaving them by `move`.
+        """
         rows, bounds = self._crossed(space, move)
+        rows |= (self.dual.y * self.primal.J.times(move) > cost) & ~space.active
+        bounds |= self.dual.z * move > cost
         if not (rows.any() or bounds.any()):
             return space
         return self.space(space.active | rows, space.free & ~bounds)

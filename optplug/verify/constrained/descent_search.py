@@ -42,6 +42,8 @@ EXTRAPOLATIONS = 8
 UNKNOWN_SCALE = 1e9
 #: The length of a projected gradient step, and the share of its predicted decrease to be made.
 GRADIENT_STEP = 1e-2
+#: Newton's step holds a constraint if leaving it would cost this share of the predicted decrease.
+COSTLY = 0.1
 #: A rise of this many negligible ones is real.
 CLEAR = 1e3
 #: Second-order corrections back to the active rows, all with the first Jacobian.
@@ -127,20 +129,27 @@ class FeasibleDescentSearch:
 
         A variable with a large offset, such as a date, can matter in its last digits.
         """
-        t, worth = 1 / max(self._length(step), 1.0), self.negligible + 10 * self.primal.tol * made
-        slope = -float(self.dual.residual @ step)
+        residual, worth = self.dual.residual, self.negligible + 10 * self.primal.tol * made
 
-        def is_promising() -> bool:
-            long = t * self._length(step) > limit
-            return t * slope > (self.negligible if long else 2 * worth)
+        def is_promising(move: Vector) -> bool:
+            enough = self.negligible if self._length(move) > limit else 2 * worth
+            return -float(residual @ move) > enough
 
-        if is_promising():
-            space, step = self.cone.project(space, step)
-        while is_promising():
-            trial, fall = self._try(space, t * step)
-            if self._is_real(fall, self.negligible if t * self._length(step) > limit else worth):
+        # The model knows nothing of weakly active constraints. A step that is cut off at one need
+        # not descend, nor one that leaves it against its multiplier: hold those, and solve again.
+        for _ in range(SUBSPACES):
+            if not is_promising(step):
+                return None
+            held = self.cone.with_blocking(space, step, -COSTLY * float(residual @ step))
+            if held is space:
+                break
+            space, step = held, held.model(self.hessian, residual, self.cone.inward()).step
+        move = step / max(self._length(step), 1.0)
+        while is_promising(move):
+            trial, fall = self._try(space, move)
+            if self._is_real(fall, self.negligible if self._length(move) > limit else worth):
                 return trial
-            t /= 8
+            move = move / 8
         return None
 
     def _test_generic_direction(self, space: NullSpace, model: ReducedModel) -> Point | None:
@@ -177,6 +186,9 @@ class FeasibleDescentSearch:
                 blended = len(modes)
                 yield Direction((modes @ (inward / self.scale)) @ modes, 0.0, model.complete)
         if not model.complete:
+            # Convergence to an inflection is only linear, so what is left of the step points there.
+            if self._length(model.step) > self.primal.tol:
+                yield Direction(model.step, 0.0, False)
             yield from self._least_weighted_variables(space)
         primal = self.primal
         moves = unmoved_directions(self.problem, primal.point.x, self.dual.g, primal.length)

@@ -24,6 +24,8 @@ def newton_step_length(
     primal, problem = dual.primal, dual.primal.problem
     miss = np.minimum(primal.above, 0.0) - np.minimum(primal.below, 0.0)
     active = (dual.y != 0) | (problem.row_lower == problem.row_upper) | (miss != 0)
+    if problem.nonlinear is not None:  # near a cusp, a tiny slack is a long way from the tip
+        miss = np.where(dual.y > 0, -primal.below, np.where(dual.y < 0, primal.above, miss))
     excused = np.maximum(ROUNDING_RESIDUAL * primal.J.row_sizes(primal.length), primal.rounding)
     miss[np.abs(miss) <= np.maximum(excused, primal.trace)] = 0
     infeasible = miss.any()

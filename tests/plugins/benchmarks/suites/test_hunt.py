@@ -121,11 +121,30 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("wide/pyomo/100019", "neural"),  # a saddle in a variable that starts at zero
         ("wide/pyomo/1034", "neural"),  # an inflection that a cold restart would return to
         ("wide/pyomo/1248", "neural"),  # a flat summit in one of 121 variables
+        ("wide/pyomo/24", "auto"),  # an inflection that only Newton's step points to
+        ("cusp/pyomo/200028", "neural"),  # a slack of 1e-9, at 2e-3 from the tip
+        ("noisy/minimize/200031", "auto"),  # noise of 1e-10 of the first value
     ],
 )
 def test_a_hard_trap_is_left(case, solver):
     task = hunt.load(case)
     assert hunt.check(task, hunt.solve(task, Trial(solver, 60)))["solved"]
+
+
+@pytest.mark.parametrize(
+    ("case", "solver"),
+    [
+        ("offset/minimize/1007", "trfbb"),  # Newton's step crosses bounds that seem weakly active
+        ("offset/minimize/200070", "mscg"),  # it leaves one against its multiplier
+        ("noisy/minimize/200038", "mscg"),  # noise of 1e-14 of the first value
+        ("noisy/minimize/200045", "trstep"),  # noise of 6e-11 of a constant
+    ],
+)
+def test_a_run_that_stops_short_claims_no_success(case, solver):
+    task = hunt.load(case)
+    answer = hunt.solve(task, Trial(solver, 60))
+    assert hunt.check(task, answer)["solved"] or not answer.claimed
+    assert "gradient looks wrong" not in answer.message
 
 
 def test_the_only_way_down_is_found_along_a_row_and_off_two_bounds():
