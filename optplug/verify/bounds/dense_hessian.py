@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
-from optplug.arrays import Index, Vector, largest
+from optplug.arrays import Index, Vector
 from optplug.compiler import kernel
 from optplug.problem import Problem
 
@@ -20,10 +19,22 @@ def spread(problem: Problem, x: Vector, offsets: Vector, index: Index) -> tuple[
 
     An offset is turned round if two of it would cross a bound; `confine` has left room for that.
     """
-    if problem.bounded:
-        offsets = np.copysign(offsets, problem.upper - (x + 2 * offsets))
-    moved = x + offsets
-    return np.where(index[:, None] == np.arange(x.size), moved, x), moved - x
+    points, moves = np.empty((index.size, x.size)), np.zeros(x.size)
+    _spread(x, offsets, problem._box[1], index, points, moves)
+    return points, moves
+
+
+@kernel(bare=True, defer=True)
+def _spread(
+    x: Vector, offsets: Vector, upper: Vector, index: Index, points: Vector, moves: Vector
+) -> None:
+    for k in range(index.size):
+        i = index[k]
+        for j in range(x.size):
+            points[k, j] = x[j]
+        crosses = upper.size > 0 and x[i] + 2 * offsets[i] > upper[i]
+        points[k, i] += -offsets[i] if crosses else offsets[i]
+        moves[i] = points[k, i] - x[i]
 
 
 def confine(problem: Problem, scale: Vector, h: float) -> None:
@@ -60,16 +71,42 @@ def assemble(
     return along, skew, near_inflection if least < WEAK * most else -1
 
 
-def solve_if_definite(H: Vector, g: Vector, scale: Vector, soft: float) -> Vector | None:
-    """Return ``H⁻¹g``, unless a variable is underscaled or an eigenvalue may be too small.
+@kernel(bare=True, defer=True)
+def solve_if_definite(
+    H: Vector, g: Vector, scale: Vector, index: Index, soft: float, L: Vector, step: Vector
+) -> bool:
+    """Put Newton's step in ``step[index]``, unless a variable is underscaled or H is too soft.
 
-    Too small is the share `soft` of the largest, at a unit diagonal.
+    Too soft is an eigenvalue that may be below the share `soft` of the largest, at a unit diagonal.
+    Returns whether there is a step. `L` receives Cholesky's factor.
     """
-    diagonal = H.diagonal()
-    if np.count_nonzero(diagonal * scale > np.abs(g)) < g.size:
-        return None
-    unit = diagonal**-0.5
-    widest = largest(np.abs(H).dot(unit) * unit)  # Gershgorin's bound on the largest eigenvalue
-    shifted = H.copy()
-    shifted.flat[:: g.size + 1] = diagonal * (1 - soft * widest)
-    return None if lapack.dpotrf(shifted)[1] else lapack.dposv(H, g)[1]
+    k, widest = index.size, 0.0
+    for a in range(k):
+        if not H[a, a] * scale[index[a]] > abs(g[index[a]]):
+            return False
+        L[a, a] = math.sqrt(H[a, a])
+    for a in range(k):  # Gershgorin's bound on the largest eigenvalue
+        row = 0.0
+        for b in range(k):
+            row += abs(H[a, b]) / L[b, b]
+        widest = max(widest, row / L[a, a])
+    for kept in (1 - soft * widest, 1.0):  # the share of the diagonal: first to test, then to solve
+        for a in range(k):
+            for b in range(a + 1):
+                rest = H[a, b] if b < a else kept * H[a, a]
+                for c in range(b):
+                    rest -= L[a, c] * L[b, c]
+                if b == a and not rest > 0:
+                    return False
+                L[a, b] = rest / L[b, b] if b < a else math.sqrt(rest)
+    for a in range(k):
+        rest = -g[index[a]]
+        for b in range(a):
+            rest -= L[a, b] * step[index[b]]
+        step[index[a]] = rest / L[a, a]
+    for a in range(k - 1, -1, -1):
+        rest = step[index[a]]
+        for b in range(a + 1, k):
+            rest -= L[b, a] * step[index[b]]
+        step[index[a]] = rest / L[a, a]
+    return True

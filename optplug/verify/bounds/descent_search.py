@@ -39,13 +39,13 @@ class DescentSearch:
         #: Set when values bear out the curvature that the model has.
         self.curvature_confirmed = False
 
-    def excuse(self, distances: Vector, decrease: float) -> None:
-        """From now on, a point within `distances` refutes nothing by a `decrease` this small."""
-        self._distances, self._decrease = distances, decrease
+    def excuse(self, size: Vector, share: float, decrease: float) -> None:
+        """From now on, a move within ``share·size`` refutes nothing by a `decrease` this small."""
+        self._size, self._share, self._decrease = size, share, decrease
 
     def is_excused(self, move: Vector, decrease: float) -> bool:
         """Whether the tolerance allows this `decrease` over `move`."""
-        return decrease <= self._decrease and is_within(move, self._distances, 1.0)
+        return decrease <= self._decrease and is_within(move, self._size, self._share)
 
     def at(self, direction: Vector, t: float) -> Point:
         """Return the point at `t` along `direction`, inside the bounds."""

@@ -69,9 +69,8 @@ class OptimalityTest:
         if differences and differences.curvature is not None:
             size = np.maximum(size, NEAR_ZERO * self.probe.scale)
             depth = min(accuracy.made, float(np.abs(differences.curvature[:, 0]) @ size**2))
-        self.search.excuse(
-            accuracy.distance * size, accuracy.decrease * capped_depth(depth, point.f)
-        )
+        decrease = accuracy.decrease * capped_depth(depth, point.f)
+        self.search.excuse(size, accuracy.distance, decrease)
 
     def verdict(self) -> Verdict:
         """Measure the model, look for a lower point, and conclude."""
@@ -254,10 +253,10 @@ class OptimalityTest:
     def _has_diverged(self) -> bool:
         """Whether the run has gone far, and the objective does not rise as far again."""
         x, x0 = self.point.x, self.problem._origin
-        if largest(x) <= FAR * max(largest(x0), 1.0):
+        if (size := largest(x)) <= FAR or size <= FAR * largest(x0):
             return False
         beyond = self.search.at(x - x0, 1.0)
-        moved = largest(beyond.x - x) > 0.5 * largest(x)
+        moved = largest(beyond.x - x) > 0.5 * size
         return moved and beyond.f <= self.point.f + self.search.noise
 
     def _is_level(self) -> bool:

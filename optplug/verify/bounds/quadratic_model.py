@@ -76,8 +76,7 @@ class Probe(HessianProducts):
             changes, offsets, index, generic_direction(x.size), H
         )
         soft = max(SOFT * self.h, 30 * skew)
-        if (uphill := solve_if_definite(H, g[index], self.scale[index], soft)) is not None:
-            step[index] = -uphill
+        if solve_if_definite(H, g, self.scale, index, soft, np.empty((k, k)), step):
             model = QuadraticModel(step, (), NONE, generic_curvature=along / self.h**2)
         else:
             model = self._spectral(H, g, index, soft)
