@@ -120,13 +120,17 @@ class Run:
         self.branches = method.searches_tree(problem)
         usual = math.inf if method.is_global or self.branches else 10_000 + 100 * problem.n
         self.limit = usual if options.maxiter is None else options.maxiter
-        self.termination = load_termination_test()(problem, options, method)
         self.iteration, self.stagnation = -1, Stagnation(problem, options.tol)
         self.best: State | None = None
         self.first_value, self.floor = math.nan, -math.inf
         #: Whether the method passed on the outcome of a run inside it, restarts and all.
         self.adopted = False
         self._token = object()
+
+    @functools.cached_property
+    def termination(self) -> TerminationTest:
+        """The run's test. A method that only runs others, as ``auto`` does, may never need it."""
+        return load_termination_test()(self.problem, self.options, self.method)
 
     def states(self) -> Generator[State, None, Outcome]:
         """Yield the method's states, and start it again wherever the check finds a better point."""
@@ -157,7 +161,7 @@ class Run:
 
     def follow(self, states: Iterator[State]) -> Generator[State, None, Outcome]:
         """Yield the method's states until something ends them."""
-        state, token = None, self._token
+        state, token, stagnation = None, self._token, self.stagnation
         local = not (self.method.is_global or self.branches)
         root = self.problem._evaluator.root
         root.runs.append(local)
@@ -176,7 +180,8 @@ class Run:
                 yield state
                 if watch and (outcome := self.watch(state, previous)):
                     return outcome
-                if local and self.has_stagnated(state, depth):
+                due = stagnation.waited or not self.iteration % stagnation.stride
+                if local and due and self.has_stagnated(state, depth):
                     return self.conclude(state, None)
                 if self.iteration >= self.limit:
                     return Outcome(Status.ITERATION_LIMIT, state=self.best)
@@ -221,7 +226,7 @@ class Run:
         if nested and not all(root.runs[depth:]):
             return False  # a global search goes on without progress, and ends by its own plan
         self.stagnation.note(state.point.f, _violation(state) if self.problem.m else 0.0)
-        if self.termination.flatter:
+        if self.stagnation.waited and self.termination.flatter:
             self.stagnation.waited = 0
         if not (nested and depth == 1):
             return root.stagnated or self.stagnation.has_ended(FALLBACKS if nested else 1)
@@ -245,7 +250,8 @@ class Run:
     def diverged(self, point: Point) -> bool:
         if not point.f < self.first_value:
             return False
-        return largest(point.x) > DIVERGED * max(1.0, largest(self.problem.x0))
+        size = largest(point.x)
+        return size > DIVERGED and size > DIVERGED * largest(self.problem.x0)
 
     def conclude(self, last: State | None, stop: Stop | None) -> Outcome:
         """Check the point of a method that has ended."""

@@ -10,6 +10,7 @@ from scipy.optimize import rosen, rosen_der
 
 import optplug
 from optplug import Method, Objective, Problem, State, Status, Stop
+from optplug.stagnation import REPEATS, STRIDE
 
 ROSENBROCK = Problem(Objective(rosen, rosen_der), [-1.2, 1])
 
@@ -31,7 +32,7 @@ def test_a_method_that_never_moves_is_stopped():
 
     result = optplug.solve(ROSENBROCK, Method("idle", idle))
     assert result.status is Status.STALLED
-    assert result.nit <= 101
+    assert result.nit <= REPEATS + STRIDE
 
 
 def test_the_best_point_is_returned_not_the_last():
@@ -155,3 +156,16 @@ def test_a_run_that_wanders_without_real_progress_ends(gain, ends):
     result = optplug.solve(Problem(lambda x: x[0] ** 2, [9.0]), Method("wander", wander))
     assert (result.nit < 40) == ends
     assert result.fun <= 1
+
+
+@pytest.mark.parametrize("productive", [0, 1, 15, 16, 17, 40])
+def test_a_run_that_stops_improving_ends_within_32_iterations_of_its_patience(productive):
+    def iterate(problem, options):
+        for k in range(1000):  # downhill at first, and then to and fro above the best
+            x = -k if k <= productive else 1 - productive + k % 3
+            yield optplug.State(problem.evaluate([x]), settled=False)
+
+    problem = optplug.Problem(optplug.Objective(lambda x: x[0], np.ones_like), [0.0])
+    result = optplug.solve(problem, optplug.Method("pacing", iterate))
+    assert result.status is optplug.Status.STALLED and result.fun <= -productive
+    assert 0 <= result.nit - (productive + 201) <= 32
