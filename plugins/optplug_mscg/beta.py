@@ -17,7 +17,9 @@ from optplug_mscg.secant import inlined
 STEP = np.dtype([(name, float) for name in "alpha ss sy sg yy yg gg sz zg zz".split()])  # noqa: SIM905
 #: One record of that type.
 Step: TypeAlias = Any
-#: The formula's place in `options.Beta`, its parameter t, and γ1 and γ2 of the descent bound.
+#: The formulas' places in `options.Beta`.
+MSCG, HS, FR, PRP, PRP_PLUS, CD, LS, DY, DL, YT, BK, HZ, ZERO = range(13)
+#: The formula, its parameter t, and γ1 and γ2 of the descent bound.
 Rule: TypeAlias = tuple[int, float, float, float]
 #: η of Hager and Zhang's lower bound on β, at its value in CG_DESCENT.
 ETA = 0.4
@@ -27,22 +29,31 @@ ETA = 0.4
 def choose_beta(p: Step, rule: Rule) -> float:
     """Return β, or 0 where its formula breaks down, as products do at extreme scales."""
     formula, t, gamma1, gamma2 = rule
-    betas = (
-        max(abdollahi_fatemi(p, gamma1, gamma2), lower_bound(p)),
-        hestenes_stiefel(p),
-        fletcher_reeves(p),
-        polak_ribiere_polyak(p),
-        max(polak_ribiere_polyak(p), 0.0),
-        conjugate_descent(p),
-        liu_storey(p),
-        dai_yuan(p),
-        dai_liao(p, t),
-        yabe_takano(p, t),
-        babaie_kafaki(p, t),
-        max(hager_zhang(p), lower_bound(p)),
-        0.0,
-    )
-    beta: float = betas[formula]
+    beta: float = 0.0
+    if formula == MSCG:
+        beta = max(abdollahi_fatemi(p, gamma1, gamma2), lower_bound(p))
+    elif formula == HS:
+        beta = hestenes_stiefel(p)
+    elif formula == FR:
+        beta = fletcher_reeves(p)
+    elif formula == PRP:
+        beta = polak_ribiere_polyak(p)
+    elif formula == PRP_PLUS:
+        beta = max(polak_ribiere_polyak(p), 0.0)
+    elif formula == CD:
+        beta = conjugate_descent(p)
+    elif formula == LS:
+        beta = liu_storey(p)
+    elif formula == DY:
+        beta = dai_yuan(p)
+    elif formula == DL:
+        beta = dai_liao(p, t)
+    elif formula == YT:
+        beta = yabe_takano(p, t)
+    elif formula == BK:
+        beta = babaie_kafaki(p, t)
+    elif formula == HZ:
+        beta = max(hager_zhang(p), lower_bound(p))
     return beta if abs(beta) < math.inf else 0.0
 
 
