@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optplug.arrays import largest
+from optplug.arrays import Vector, largest
 from optplug.compiler.policy import process
 from optplug.evaluation import BudgetSpent
 from optplug.hookspecs import Observer
@@ -25,6 +25,7 @@ from optplug.status import Status
 from optplug.verify.verdict import split_gradient
 
 _SPENT = (Status.EVALUATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
+_GAVE_UP = (Status.STALLED, Status.NAN, *_SPENT)
 #: The point of a stopped run counts as feasible up to this violation, relative to its size.
 _FEASIBLE = 1e-8
 
@@ -74,6 +75,11 @@ def solve(
     raise original
 
 
+def _in_users_sense(problem: Problem, derivatives: Vector) -> Vector:
+    """Return a copy, negated if the user maximises, with no negative zeros."""
+    return 0.0 - derivatives if problem.maximize else derivatives + 0.0
+
+
 class _Solve:
     def __init__(
         self,
@@ -83,11 +89,11 @@ class _Solve:
         callback: Callable[[State], object] | None,
     ) -> None:
         observe = registry.hooks().optplug_observe
-        load_termination_test()  # before the clock starts
+        test = load_termination_test()  # before the clock starts
         process.solves += 1
         self.started = now()
         self.problem = problem = problem._for_one_solve(options)
-        problem._evaluator.reserved = load_termination_test().reserved(problem)
+        problem._evaluator.reserved = test.reserved(problem)
         self.method, self.options, self.callback = method, options, callback
         self.observers: list[Observer] = []
         if observe.get_hookimpls():
@@ -150,9 +156,8 @@ class _Solve:
             return State(stop.verdict.point, state.multipliers, **state.info)
         lowest = problem._evaluator.lowest
         # A line search may have passed a lower point than the one where the method gave up.
-        gave_up = stop.status in (Status.STALLED, Status.NAN, *_SPENT)
-        eligible = lowest is not None and not problem.m and problem.integer is None
-        if gave_up and eligible and lowest and not lowest.f >= state.point.f:
+        eligible = stop.status in _GAVE_UP and not problem.m and problem.integer is None
+        if eligible and lowest and not lowest.f >= state.point.f:
             return State(lowest, **state.info) if lowest.violation == 0 else state
         return state
 
@@ -178,13 +183,13 @@ class _Solve:
         return Result(
             x=point.x.copy(),
             fun=sign * point.f,
-            jac=sign * g,
+            jac=_in_users_sense(problem, g),
             status=stop.status,
             message=explain(problem, point, stop, verdict, self.options, **tree),
             violation=point.violation,
             optimality=optimality,
-            multipliers=None if y is None else sign * y + 0.0,
-            bound_multipliers=None if z is None else sign * z + 0.0,
+            multipliers=None if y is None else _in_users_sense(problem, y),
+            bound_multipliers=None if z is None else _in_users_sense(problem, z),
             nit=max(self.run.iteration, 0),
             nfev=evaluator.nfev,
             njev=evaluator.njev,

@@ -234,10 +234,10 @@ class Evaluator(Calls):
         if self.objective.paired or self.objective.gradient is None:
             return np.array([self.point(x, None).g for x in points])
         found = np.empty(points.shape)
-        for k, x in enumerate(points):
+        for k in range(len(points)):
             self.check_time()
             self.njev += 1
-            found[k] = self._given_gradient(x)
+            found[k] = self._given_gradient(points[k])
         return found
 
     def rows(self, x: Vector) -> Vector:

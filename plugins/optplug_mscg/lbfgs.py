@@ -65,6 +65,7 @@ class QuasiNewton:
         self.pairs, self.table = np.empty((size + 2, 2, problem.n)), np.empty((size + 1, 4))
         self.Pg, self.step = self.pairs[-1, 1], np.zeros(1, STEP)
         self.memory, self.rho = np.empty(1, MEMORY), rho
+        self.store = self.memory, self.pairs, self.table
         self.update_memory = for_length(update_memory, problem.n)
         self.reset(start)
 
@@ -76,10 +77,10 @@ class QuasiNewton:
 
     def update(self, before: Point, found: Trial, mask: Vector) -> Vector:
         """Learn from a step, put its products in `step`, and return the new Pg."""
-        after, store = found.point, (self.memory, self.pairs, self.table)
+        after = found.point
         old, new = (before.x, before.g, before.f), (after.x, after.g, after.f)
         self.is_fresh = self.update_memory(
-            store, old, new, found.alpha, self.problem.precision, mask, self.step
+            self.store, old, new, found.alpha, self.problem.precision, mask, self.step
         )
         return self.Pg
 
