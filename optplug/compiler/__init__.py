@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-#: Enough freedom for sums to vectorise, while NaN and infinity keep their meaning.
-_REORDER = {"reassoc", "contract"}
 #: Sums of up to this many terms gain nothing measurable from being vectorised.
 SHORT = 32
 
@@ -41,20 +40,12 @@ def kernel(
     """
     import numba
 
-    from optplug.compiler.dispatcher import Kernel
+    from optplug.compiler.dispatcher import Kernel, flags
 
     def decorate(function: _Function) -> _Function:
         if numba.config.DISABLE_JIT:
             return function
-        flags = {
-            "nopython": True,
-            "error_model": "numpy",
-            "nogil": True,
-            "fastmath": _REORDER if reorder else False,
-            "no_cfunc_wrapper": True,
-            "_nrt": not bare,
-        }
-        built = Kernel(function, {}, flags)
+        built = Kernel(function, {}, flags(reorder, bare))
         built.is_deferred = defer
         return cast(_Function, built)
 
@@ -67,3 +58,22 @@ def for_length(function: _Function, length: int) -> _Function:
     That for short sums takes them in order, so a small problem need not wait for the compiler.
     """
     return getattr(function, "in_order", function) if length <= SHORT else function
+
+
+def fused(function: _Function) -> _Function:
+    """Compile a function that calls many kernels into one, where the calls cost more than the work.
+
+    That takes seconds and saves microseconds. So the function runs as Python, and calls its kernels
+    one by one, unless ``optplug compile`` has been run or it has been called very often.
+
+    Besides `bare` kernels, it may call plain functions by their global names, and the public
+    methods of the named tuples among its arguments. All these must keep the rules of a kernel with
+    `bare` and `defer`, and must not divide by zero. The attribute ``__wrapped__`` is always Python.
+    """
+    import numba
+
+    from optplug.compiler.fusion import Fused
+
+    if numba.config.DISABLE_JIT:
+        return functools.wraps(function)(functools.partial(function))  # type: ignore[return-value]
+    return cast(_Function, Fused(function))

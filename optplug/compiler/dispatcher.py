@@ -24,6 +24,20 @@ from optplug.compiler.policy import Spending, process
 from optplug.resources.clock import paused
 
 NOTICE = "optplug: compiling, which takes some seconds; `optplug compile` does it ahead of time"
+#: Enough freedom for sums to vectorise, while NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract"}
+
+
+def flags(reorder: bool, bare: bool) -> dict[str, Any]:
+    """Return numba's options for a kernel."""
+    return {
+        "nopython": True,
+        "error_model": "numpy",
+        "nogil": True,
+        "fastmath": _REORDER if reorder else False,
+        "no_cfunc_wrapper": True,
+        "_nrt": not bare,
+    }
 
 
 class Kernel(CPUDispatcher):
@@ -45,6 +59,10 @@ class Kernel(CPUDispatcher):
         twin = Kernel(function, {}, self.targetoptions | {"fastmath": False})
         twin.is_deferred = self.is_deferred
         return twin
+
+    def is_cached(self, args: tuple[Any, ...]) -> bool:
+        """Whether the cache has machine code for these arguments."""
+        return bool(self._cache.holds(self._signature(args)))
 
     def _compile_for_args(self, *args: Any) -> Callable[..., Any]:
         """Return the function to which numba then passes `args`."""
@@ -81,7 +99,7 @@ class Kernel(CPUDispatcher):
 
     def _machine_code(self, args: tuple[Any, ...]) -> Callable[..., Any]:
         with global_compiler_lock, _without_collection():
-            if _should_tell() and not self._cache.holds(self._signature(args)):
+            if _should_tell() and not self.is_cached(args):
                 process.has_told = True
                 print(NOTICE, file=sys.stderr, flush=True)
             return super()._compile_for_args(*args)

@@ -10,6 +10,8 @@ SECONDS = 0.1
 SOLVES = 2
 #: At some microseconds an entry, one call on arrays of this many would use up `SECONDS`.
 ENTRIES = 50_000
+#: Fusing takes some seconds and saves about 50 µs a call. After this many, a second has been lost.
+FUSED_CALLS = 20_000
 
 
 @dataclass
