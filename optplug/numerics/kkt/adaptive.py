@@ -14,6 +14,7 @@ from optplug.numerics.kkt import pivoted
 from optplug.numerics.kkt.compressed import Compressed
 from optplug.numerics.kkt.confined import ConfinedFactor
 from optplug.numerics.kkt.sparse import REMEDY, SparseFactor
+from optplug.resources.clock import check_time
 from optplug.resources.memory import require_memory
 
 #: The factor is trusted if refinement gains at least a bit in each round.
@@ -42,7 +43,7 @@ class AdaptiveFactor(SparseFactor):
         counts = super().factor(shift, ridge)
         if not pivoted.AVAILABLE or (sum(counts) == shift.size and self._refinement_contracts()):
             return counts
-        starts, neighbours, values, diagonal = self.matrix
+        (starts, neighbours), (_, values, _, diagonal) = self.graph, self.arrays.values
         if self.pivoted is None:
             require_memory(PIVOTED_COPIES * self.entries, "the sparse factor with pivoting", REMEDY)
             make, graph = pivoted.PivotedFactor, (starts, neighbours)
@@ -55,11 +56,20 @@ class AdaptiveFactor(SparseFactor):
         zero, ones = np.zeros(self.probe.size), np.ones(self.probe.size)
 
         def refined(error: Vector) -> Vector:
-            return error + self.solve(self.residual(zero, error, ones)[0])
+            self.residual(zero, error, ones, self.rest)
+            self.substitute(self.rest, step := np.empty(error.size))
+            return error + step
 
         with np.errstate(all="ignore"):
             size = largest(error := refined(self.probe))
             return size <= NEGLIGIBLE or largest(refined(error)) < CONTRACTION * size
 
-    def solve(self, rhs: Vector) -> Vector:
-        return self.pivoted.solve(rhs) if self.pivoted and self.is_pivoted else super().solve(rhs)
+    def substitute(self, rhs: Vector, x: Vector) -> None:
+        if self.pivoted and self.is_pivoted:
+            check_time()
+            x[:] = self.pivoted.solve(rhs)
+        else:
+            super().substitute(rhs, x)
+
+    def in_place(self) -> AdaptiveFactor:
+        return self

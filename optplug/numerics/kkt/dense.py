@@ -10,14 +10,16 @@ from scipy.linalg import blas, lapack
 
 from optplug.arrays import Matrix, Vector
 from optplug.numerics.dense import bunch_kaufman
+from optplug.numerics.kkt.refinement import Refinable
 from optplug.resources.blas import dense_algebra
+from optplug.resources.clock import check_time
 from optplug.resources.memory import require_memory
 
 #: OpenBLAS shares a product with a symmetric matrix among threads from this order on.
 THREADED = 200
 
 
-class DenseFactor:
+class DenseFactor(Refinable):
     """The lower triangle of the matrix, and its factor."""
 
     def __init__(self, H: Matrix | None, J: Matrix) -> None:
@@ -27,6 +29,7 @@ class DenseFactor:
         require_memory(3 * order**2, "factoring the dense KKT matrix", remedy)
         self.matrix = np.zeros((order, order), order="F")
         self.diagonal = self.matrix.T.reshape(-1)[:: order + 1]
+        self.rest = np.empty(order)
         self.update(H, J)
 
     def update(self, H: Matrix | None, J: Matrix) -> None:
@@ -38,6 +41,7 @@ class DenseFactor:
 
     def factor(self, shift: Vector, ridge: Vector) -> tuple[int, int]:
         """Factor the matrix plus both diagonals; count the positive and negative eigenvalues."""
+        check_time()
         if not shift.size:
             return 0, 0
         np.add(self.unshifted, shift, out=self.diagonal)
@@ -56,17 +60,19 @@ class DenseFactor:
                 negative += 1
         return positive + paired // 2, negative + paired // 2
 
-    def solve(self, rhs: Vector) -> Vector:
-        return lapack.dsytrs(self.factors, self.swaps, rhs, 1)[0] if rhs.size else rhs.copy()
+    def substitute(self, rhs: Vector, x: Vector) -> None:
+        check_time()
+        if rhs.size:
+            x[:] = lapack.dsytrs(self.factors, self.swaps, rhs, 1)[0]
 
-    def residual(self, rhs: Vector, x: Vector, allowed: Vector) -> tuple[Vector, float]:
-        """Return ``rhs − Kx``, and its largest entry in units of `allowed`."""
+    def residual(self, rhs: Vector, x: Vector, allowed: Vector, rest: Vector) -> float:
+        """Fill `rest` with ``rhs − Kx``; return its largest entry in units of `allowed`."""
         if not rhs.size:
-            return rhs, 0.0
+            return 0.0
         subtract = functools.partial(blas.dsymv, -1.0, self.matrix, x, 1.0, rhs, lower=1)
-        residual = subtract() if x.size < THREADED else dense_algebra(THREADED, subtract)
-        error = float((np.abs(residual) / allowed).max())
-        return residual, math.inf if math.isnan(error) else error
+        rest[:] = subtract() if x.size < THREADED else dense_algebra(THREADED, subtract)
+        error = float((np.abs(rest) / allowed).max())
+        return math.inf if math.isnan(error) else error
 
 
 def _dense(matrix: Matrix) -> Vector:

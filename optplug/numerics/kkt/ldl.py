@@ -117,9 +117,11 @@ def solve(order: Any, columns: Any, factors: Any, rhs: Vector, x: Vector, work: 
 
 
 @kernel(bare=True, defer=True)
-def residual(matrix: Any, rhs: Vector, x: Vector, allowed: Vector, rest: Vector) -> float:
+def residual(
+    graph: Any, entries: Any, rhs: Vector, x: Vector, allowed: Vector, rest: Vector
+) -> float:
     """Fill `rest` with ``rhs − Kx``; return its largest entry in units of `allowed`."""
-    starts, neighbours, values, diagonal = matrix
+    (starts, neighbours), (_, values, _, diagonal) = graph, entries
     error = 0.0
     for i in range(x.size):
         total = rhs[i] - diagonal[i] * x[i]

@@ -53,13 +53,12 @@ def _ordered(starts: Any, neighbours: Any, early: int) -> tuple[Any, float]:
     n = starts.size - 1
     # The live elements never hold more than the graph did; the rest makes compaction rare.
     links, order = np.empty(3 * neighbours.size + 2 * n, np.uint32), np.empty(n, np.uint32)
-    begin, end, size, is_element, degree, tier, seen, outside, digest = np.zeros((9, n), np.int64)
-    after, before, (ring, table) = *np.empty((2, 3 * n), np.uint32), np.empty((2, n), np.uint32)
-    lists = links, begin, end, size, is_element, degree, tier, seen
+    nodes, rings = np.zeros((9, n), np.int64), np.empty((4, 3 * n), np.uint32)
     dense, budget = int(DENSE * math.sqrt(n)), HOPELESS * (neighbours.size + n)
-    done, last, work = _take_leaves(starts, neighbours, dense, early % n, lists, order)
-    scratch = after, before, ring, table, outside, digest, stop_flag()
-    work += _eliminate(lists, scratch, neighbours.size, budget, order, done, last)
+    done, last, work = _take_leaves(starts, neighbours, dense, early % n, (links, nodes), order)
+    work += _eliminate(
+        (links, nodes), (rings, stop_flag()), neighbours.size, budget, order, done, last
+    )
     check_time()
     return order, work
 
@@ -73,7 +72,9 @@ def _take_leaves(
     Leaves are never neighbours, so they all become elements at once. One by one, each would cost a
     scan of its neighbours' long lists.
     """
-    links, begin, end, size, is_element, degree, tier, seen = lists
+    links, nodes = lists
+    begin, end, size, is_element = nodes[0], nodes[1], nodes[2], nodes[3]
+    degree, tier, seen = nodes[4], nodes[5], nodes[6]
     done, last, work = 0, order.size, 0.0
     for i in range(order.size):
         size[i], seen[i] = starts[i + 1] - starts[i] <= dense, -1
@@ -118,8 +119,11 @@ def _eliminate(
     Node ``n + d`` heads the circular list (`after`, `before`) of the variables whose degree plus
     `tier` is d; the tier is n for a late node and otherwise 0. `ring` joins merged variables.
     """
-    links, begin, end, size, is_element, degree, tier, seen = lists
-    after, before, ring, table, outside, digest, stop = scratch
+    links, nodes = lists
+    begin, end, size, is_element = nodes[0], nodes[1], nodes[2], nodes[3]
+    degree, tier, seen = nodes[4], nodes[5], nodes[6]
+    outside, digest, (rings, stop) = nodes[7], nodes[8], scratch
+    after, before, ring, table = rings[0], rings[1], rings[2], rings[3]
     n, first, work = order.size, done, 0.0
     new = free = base
     lowest = clique = 0

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optplug.arrays import Matrix, Vector
-from optplug.compiler import for_length
-from optplug.numerics.kkt import blocks, ldl, pattern
+from optplug.compiler import SHORT, for_length
+from optplug.numerics.kkt import blocks, ldl, pattern, refinement
 from optplug.numerics.kkt.compressed import Compressed, compressed, widened
 from optplug.numerics.kkt.ordering import minimum_degree
 from optplug.resources.clock import check_time
@@ -23,13 +23,57 @@ _ZERO = np.zeros(1)
 LONG = 10_000
 #: The products between two looks at the time: about a tenth of a second's.
 BURST = 1e8
+#: With up to this many entries in the factor, a refined solve takes some milliseconds at most.
+BRIEF = 200_000
 REMEDY = (
     "its pattern fills in, so split the rows and variables that link distant parts of the model, "
     "or use 'mscg', which factors nothing"
 )
 
 
-class SparseFactor:
+_factor_in_order = for_length(ldl.factor, SHORT)
+
+
+def _call(is_long: bool, function: Callable[..., Any], *args: Any) -> Any:
+    return interruptible(function, *args) if is_long else function(*args)
+
+
+class Arrays(NamedTuple):
+    """A `SparseFactor` as arrays alone, whose methods never pause. See `ldl` for the parts."""
+
+    order: Any
+    values: Any
+    graph: Any
+    columns: Any
+    plan: Any
+    factors: Any
+    signs: Vector
+    work: Any
+    tallest: int
+    rest: Vector
+    space: Any
+
+    solve = refinement.solve  # type: ignore[misc]  # a method; a wrapper would add to the compiling
+
+    def factor(self, shift: Vector, ridge: Vector) -> Any:
+        ldl.load(self.order, self.values, shift, ridge, self.factors)
+        return self.factor_columns((0, shift.size))
+
+    def factor_columns(self, span: tuple[int, int]) -> Any:
+        parts = self.columns, self.plan, self.factors, self.signs, self.work, span
+        return _factor_in_order(*parts) if self.tallest <= SHORT else ldl.factor(*parts)
+
+    def substitute(self, rhs: Vector, x: Vector) -> None:
+        ldl.solve(self.order, self.columns, self.factors, rhs, x, self.work[1])
+
+    def residual(self, rhs: Vector, x: Vector, allowed: Vector, rest: Vector) -> float:
+        return ldl.residual(self.graph, self.values, rhs, x, allowed, rest)
+
+    def workspace(self) -> Any:
+        return self.space
+
+
+class SparseFactor(refinement.Refinable):
     """The matrix, as a diagonal and each row's other entries, and its factor."""
 
     def __init__(self, H: Matrix | None, J: Matrix, convex: bool) -> None:
@@ -51,39 +95,44 @@ class SparseFactor:
         count = int(starts[size])
         self.graph, self.source = (starts[:-1], neighbours[:count]), source[: size + count]
         # A row's pivot is tiny until its variables are eliminated, and would swamp theirs.
-        self.order = self._long(minimum_degree, *self.graph, self.n if self.convex else 0)
+        self.order = _call(size >= LONG, minimum_degree, *self.graph, self.n if self.convex else 0)
         self._plan(size)
-        self.signs = np.where(self.order < self.n, 1.0, -1.0) if self.convex else np.zeros(size)
         self._fill(H.data, J.data)
-
-    def _long(self, function: Callable[..., Any], *args: Any) -> Any:
-        return function(*args) if self.graph[0].size < LONG else interruptible(function, *args)
 
     def _plan(self, size: int) -> None:
         place, parent, head, heavy, Lp, ends, stop, items = np.empty((8, size + 1), _INDEX)
         matrix, tree = (self.order, *self.graph), (place, parent, head, heavy)
         work = np.empty(size, np.int64), np.empty(size, np.int64)
         self.columns = Lp, ends, stop
-        total, self.tallest = self._long(pattern.supernodes, matrix, tree, self.columns, work)
+        total, self.tallest = _call(
+            size >= LONG, pattern.supernodes, matrix, tree, self.columns, work
+        )
         if total > pattern.MOST:
             raise NoRoom(f"the sparse factor would hold over {pattern.MOST:.1e} numbers; {REMEDY}")
         require_memory(total + 1.5 * int(ends[size - 1]), "the sparse factor", REMEDY)
         Li, first, below = np.empty((3, int(ends[size - 1]) + 1), _INDEX)
         self.plan, self.slots = (items, first, below), np.empty(self.graph[1].size, _INDEX)
-        self._long(
-            pattern.plan_updates, matrix, tree, self.columns, Li, (*self.plan, self.slots), work
-        )
+        parts = matrix, tree, self.columns, Li, (*self.plan, self.slots), work
+        _call(total >= BURST / 100, pattern.plan_updates, *parts)
         #: Whether a factorisation, of at most ``total · tallest / 2`` products, may need pauses.
         self.is_long = total * self.tallest > 2 * BURST
         #: The columns before which the kernel pauses, and the heavy supernode that ends at each.
-        pauses: dict[int, int | None] = dict.fromkeys(self._bursts()) if self.is_long else {}
-        pauses |= {int(stop[j]): j for j in heavy[:size].nonzero()[0].tolist()}
-        self.pauses = sorted(pauses.items())
+        self.pauses: list[tuple[int, int | None]] = []
+        if total * self.tallest >= 2 * pattern.HEAVY or self.is_long:
+            pauses: dict[int, int | None] = dict.fromkeys(self._bursts()) if self.is_long else {}
+            pauses |= {int(stop[j]): j for j in heavy[:size].nonzero()[0].tolist()}
+            self.pauses = sorted(pauses.items())
         self.entries: int = total + size
         # The first writing to a large array can take seconds.
         L = np.empty(total + 1) if total < BURST / 10 else interruptible(np.full, total + 1, 0.0)
         self.factors = Li, L, np.empty(size), np.empty(size)
-        self.work = np.zeros(size), np.empty(size)
+        signs = np.where(self.order < self.n, 1.0, -1.0) if self.convex else np.zeros(size)
+        self.entry_values, self.rest = np.empty(self.source.size), np.empty(size)
+        values = self.slots, self.entry_values[size:], self.entry_values[:size], np.empty(size)
+        scratch = np.zeros(size), np.empty(size)
+        own = self.order, values, self.graph
+        factor = self.columns, self.plan, self.factors, signs, scratch, self.tallest
+        self.arrays = Arrays._make((*own, *factor, self.rest, None))
 
     def _bursts(self) -> list[int]:
         """Return columns that cut the kernel's share of the work into parts of `BURST` products."""
@@ -94,9 +143,7 @@ class SparseFactor:
         return list(map(int, items.searchsorted(cuts)))
 
     def _fill(self, h: Vector, j: Vector) -> None:
-        values, size = np.concatenate([h, j, _ZERO]).take(self.source), self.order.size
-        self.values = self.slots, values[size:], values[:size], np.empty(size)
-        self.matrix = *self.graph, values[size:], self.values[-1]
+        np.concatenate([h, j, _ZERO]).take(self.source, out=self.entry_values, mode="clip")
 
     def update(self, H: Matrix | None, J: Matrix) -> None:
         pairs = zip(self._as_csr(H, J), self.patterns, strict=True)
@@ -108,28 +155,31 @@ class SparseFactor:
 
     def factor(self, shift: Vector, ridge: Vector) -> tuple[int, int]:
         """Factor the matrix plus both diagonals; count the positive and negative pivots."""
-        ldl.load(self.order, self.values, shift, ridge, self.factors)
-        parts = self.columns, self.plan, self.factors, self.signs, self.work
-        done, factor = 0, for_length(ldl.factor, self.tallest)
+        check_time()
+        arrays, done = self.arrays, 0
+        if not self.pauses:
+            return arrays.factor(shift, ridge)
+        ldl.load(self.order, arrays.values, shift, ridge, self.factors)
         for stop, first in self.pauses:
-            factor(*parts, (done, stop))
+            arrays.factor_columns((done, stop))
             check_time()
             if first is not None:
                 with np.errstate(all="ignore"):  # a useless factor shows in its pivots
                     blocks.update(self.columns, self.factors, first, stop)
             done = stop
-        counts: tuple[int, int] = factor(*parts, (done, shift.size))
-        if not done:
-            return counts
+        arrays.factor_columns((done, shift.size))
         pivots = self.factors[2][np.isfinite(self.factors[2])]
         return int((pivots > 0).sum()), int((pivots < 0).sum())
 
-    def solve(self, rhs: Vector) -> Vector:
-        x = np.empty(rhs.size)
-        ldl.solve(self.order, self.columns, self.factors, rhs, x, self.work[1])
-        return x
+    def substitute(self, rhs: Vector, x: Vector) -> None:
+        check_time()
+        self.arrays.substitute(rhs, x)
 
-    def residual(self, rhs: Vector, x: Vector, allowed: Vector) -> tuple[Vector, float]:
-        """Return ``rhs − Kx``, and its largest entry in units of `allowed`."""
-        rest = np.empty(rhs.size)
-        return rest, ldl.residual(self.matrix, rhs, x, allowed, rest)
+    def residual(self, rhs: Vector, x: Vector, allowed: Vector, rest: Vector) -> float:
+        """Fill `rest` with ``rhs − Kx``; return its largest entry in units of `allowed`."""
+        return self.arrays.residual(rhs, x, allowed, rest)
+
+    def in_place(self) -> Any:
+        if self.pauses or self.entries > BRIEF:
+            return self
+        return Arrays(*self.arrays[:-1], self.workspace())

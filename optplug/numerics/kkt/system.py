@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optplug.arrays import Matrix, Vector
+from optplug.numerics.kkt.adaptive import AdaptiveFactor
 from optplug.numerics.kkt.compressed import Compressed
 from optplug.numerics.kkt.dense import DenseFactor
-from optplug.resources.clock import check_time
-
-if TYPE_CHECKING:
-    from optplug.numerics.kkt.sparse import SparseFactor
+from optplug.numerics.kkt.sparse import SparseFactor
 
 #: Up to this order LAPACK's pivoting, which an indefinite matrix needs, costs under a millisecond.
 SMALL = 300
@@ -21,8 +18,6 @@ SMALL = 300
 CROWDED = 0.4
 #: By default, refinement ends at this residual relative to the right-hand side.
 ACCURACY = 1e-10
-#: Refinement ends after this many rounds, or once that many have failed to halve the residual.
-ROUNDS, PATIENCE = 15, 3
 
 
 class Inertia(NamedTuple):
@@ -78,13 +73,10 @@ class KKTSystem:
         crowded = _count(H) + 2 * _count(J) > CROWDED * order**2
         if (crowded and order > SMALL // 2) or order <= (0 if convex else SMALL):
             self._factor = DenseFactor(H, J)
+        elif convex or not self.m:  # a definite or quasi-definite matrix needs no pivoting
+            self._factor = SparseFactor(H, J, convex)
         else:
-            from optplug.numerics.kkt import adaptive, sparse  # numba is slow to import
-
-            if convex or not self.m:  # a definite or quasi-definite matrix needs no pivoting
-                self._factor = sparse.SparseFactor(H, J, convex)
-            else:
-                self._factor = adaptive.AdaptiveFactor(H, J)
+            self._factor = AdaptiveFactor(H, J)
 
     @property
     def entries(self) -> int:
@@ -105,7 +97,6 @@ class KKTSystem:
         and iterative refinement then removes its effect. Its first n entries should be positive
         and the others negative.
         """
-        check_time()
         shift = np.empty(self.n + self.m)
         shift[: self.n] = primal
         np.negative(dual, out=shift[self.n :])
@@ -118,61 +109,27 @@ class KKTSystem:
         By default, `allowed` is 1e-10 of the largest entry of `rhs`; infinity skips refinement.
         A useless factor shows as a large or infinite `error`.
         """
-        check_time()
-        x = self._factor.solve(rhs)
+        x = np.empty(rhs.size)
         if allowed is None:
             allowed = ACCURACY * float(np.abs(rhs).max(initial=0.0)) or 1.0
         if not isinstance(allowed, np.ndarray):
             if allowed == np.inf:
+                self._factor.substitute(rhs, x)
                 self.error = 0.0
                 return x
             allowed = np.full(rhs.size, allowed)
-        residual, self.error = self._factor.residual(rhs, x, allowed)
-        if 1 < self.error < np.inf:
-            with np.errstate(all="ignore"):
-                return self._refined(rhs, x, residual, allowed)
+        self.error = self._factor.solve(rhs, allowed, x)
         return x
 
-    def _refined(self, rhs: Vector, x: Vector, residual: Vector, allowed: Vector) -> Vector:
-        """Try one plain round; then minimise the weighted residual by conjugate residuals.
+    def in_place(self) -> Any:
+        """Return the factor with methods that make no array, for use until the next `update`.
 
-        Those need only one round for each direction that the factor has wrong, however wrong it is.
+        ``factor(shift, ridge)`` takes the whole diagonal, which is `primal` and then ``−dual``.
+        ``solve(rhs, allowed, x)`` fills `x` and returns the `error`; ``substitute(rhs, x)`` does
+        not refine. If these are too quick to need a look at the time, the factor is a named tuple,
+        which a `fused` function can take.
         """
-        factor = self._factor
-        step = factor.solve(residual)
-        best = x + step
-        error = factor.residual(rhs, best, allowed)[1]
-        if not error <= 1:
-            best = x + self._correction(residual / allowed, step, allowed)
-            error = factor.residual(rhs, best, allowed)[1]
-        if not error < self.error:
-            return x
-        self.error = error
-        return best
-
-    def _correction(self, rest: Vector, step: Vector, allowed: Vector) -> Vector:
-        factor, zero = self._factor, self._zero
-        steps, images = np.empty((2, ROUNDS, rest.size))
-        correction, sizes = zero, [float(rest @ rest)]
-        for k in range(ROUNDS):
-            check_time()
-            image = factor.residual(zero, step, allowed)[0] / allowed
-            if k:
-                shares = images[:k] @ image
-                image -= shares @ images[:k]
-                step -= shares @ steps[:k]
-            norm = math.sqrt(image @ image)
-            if not 0 < norm < math.inf:
-                break
-            steps[k], images[k] = step / norm, image / norm
-            length = float(rest @ images[k])
-            correction, rest = correction - length * steps[k], rest - length * images[k]
-            sizes.append(float(rest @ rest))
-            stalled = k >= PATIENCE - 1 and sizes[-1] > 0.25 * sizes[-1 - PATIENCE]
-            if stalled or np.abs(rest).max() <= 1:
-                break
-            step = factor.solve(rest * allowed)
-        return correction
+        return self._factor.in_place()
 
     def _check_shapes(self, H: Matrix | None, J: Matrix) -> None:
         n, m = self.n, self.m

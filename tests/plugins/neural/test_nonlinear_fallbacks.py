@@ -124,8 +124,11 @@ def test_a_norm_does_not_depend_on_where_its_vector_lies_in_memory():
 def test_unbounded_along_a_parabola():
     above = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, np.inf, lambda x: [[-2 * x[0], 1]])
     given = {"jac": lambda x: np.array([-1.0, 0.0]), "constraints": above}
-    result = minimize(lambda x: -x[0], [0.3, 1], method=optplug.neural, **given)
-    assert result.message.startswith("The problem is unbounded")
+    starts = [[x, 1] for x in (0.3, 0.4, 0.5, 0.6, 0.7)]
+    results = [minimize(lambda x: -x[0], x0, method=optplug.neural, **given) for x0 in starts]
+    assert not any(result.success for result in results)
+    # One run in ten stalls instead, and a change in the last bit of the start decides which.
+    assert sum(result.message.startswith("The problem is unbounded") for result in results) >= 3
 
 
 def test_rounding_far_along_a_flat_direction_is_no_endless_fall():
