@@ -105,7 +105,7 @@ def finite_csr(values: Any, what: str) -> Matrix:
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()
-    if not np.isfinite(matrix.data).all():
+    if not largest(matrix.data) < np.inf:
         k = int(np.argmin(np.isfinite(matrix.data)))
         row = int(np.searchsorted(matrix.indptr, k, side="right")) - 1
         raise ValueError(f"{what}[{row}, {matrix.indices[k]}] is {matrix.data[k]}; make it finite")

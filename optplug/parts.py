@@ -15,6 +15,7 @@ from optplug.arrays import (
     check_limits,
     dot,
     finite_csr,
+    largest,
     limit_vector,
     real_array,
     real_vector,
@@ -62,10 +63,10 @@ class Quadratic:
     def __init__(self, P: Matrix, q: Any, r: float = 0.0) -> None:
         self.q = real_array(q, "q").reshape(-1)
         self.r = float(r)
-        if not np.isfinite(self.q).all():
+        if not largest(self.q) < np.inf:
             i = int(np.argmin(np.isfinite(self.q)))
             raise ValueError(f"q[{i}] is {self.q[i]}; make it finite")
-        if not np.isfinite(self.r):
+        if not abs(self.r) < np.inf:
             raise ValueError(f"the objective's constant is {self.r}; make it finite")
         n = self.q.size
         self.P: Matrix = sparse.csr_array((n, n)) if P is None else finite_csr(P, "P")
@@ -92,8 +93,8 @@ class Quadratic:
 
 def _check_symmetric(P: Matrix) -> None:
     """Compare uᵀPv with vᵀPu for two fixed vectors, which is far cheaper than a transpose."""
-    if P.nnz:
-        u = np.cos(np.arange(P.shape[0]))
+    if P.data.size:
+        u = np.cos(np.arange(P.shape[0], dtype=float))
         v = u * u
         if abs(dot(u, P @ v) - dot(v, P @ u)) > 1e-10 * np.abs(P.data).sum():
             raise ValueError("P is not symmetric; give both triangles, or (P + P.T) / 2")
