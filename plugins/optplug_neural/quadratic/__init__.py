@@ -12,9 +12,10 @@ import numpy as np
 
 from optplug import Options, Problem, State, Status, Stop
 from optplug_neural.quadratic.auxiliary_programs import has_ray, least_violation
-from optplug_neural.quadratic.interior_point import End, interior_point
-from optplug_neural.quadratic.newton_system import NewtonSystem, QPIterate
+from optplug_neural.quadratic.interior_point import End, Report, interior_point, report
+from optplug_neural.quadratic.newton_system import NewtonSystem, newton_system
 from optplug_neural.quadratic.polish import Mask, polish
+from optplug_neural.quadratic.qp_iterate import QPIterate
 from optplug_neural.quadratic.standard_form import StandardQP
 from optplug_neural.quadratic.start import centred, cold_start, given_start, origin
 
@@ -22,6 +23,9 @@ from optplug_neural.quadratic.start import centred, cold_start, given_start, ori
 POLISH_MU, WARM_MU = 1e-16, 1e-6
 #: A run that stalls with its relative violation below this leaves no doubt about feasibility.
 FEASIBLE = 1e-12
+#: A run that fails on a feasible, bounded program is made again with μ this many times as large.
+#: The other path solves the one degenerate random program in a thousand that the first does not.
+RESTART_MU_FACTOR = 1e4
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
@@ -30,27 +34,29 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
     program = StandardQP(problem)
     if program.contradicted:
         return Stop(Status.INFEASIBLE)
-    newton, tol = NewtonSystem(program), options.tol
+    newton, tol = newton_system(program), options.tol
     if not program.index.size:  # equalities alone need no barrier
-        yield from _polished(newton, origin(program), np.empty(0, bool))
-    end = yield from _from_given_start(newton, tol)
+        yield from _polished(program, newton, origin(program), np.empty(0, bool))
+    end = yield from _from_given_start(program, newton, tol)
     if end is None or end.status is Status.STALLED:
-        end = yield from _states(newton, cold_start(newton), tol)
+        end = yield from _states(program, newton, cold_start(program, newton), tol)
     if stop := (yield from _without_solution(program, end, tol)):
         return stop
-    again = yield from _states(newton, cold_start(newton, cautious=True), tol, cautious=True)
-    return Stop(state=_state(program, min(end.best, again.best, key=lambda iterate: iterate.error)))
+    start = cold_start(program, newton, RESTART_MU_FACTOR)
+    again = yield from _states(program, newton, start, tol, is_patient=True)
+    return Stop(state=_state(program, min(end.best, again.best, key=lambda best: best.error)))
 
 
-def _from_given_start(newton: NewtonSystem, tol: float) -> Generator[State, None, End | None]:
+def _from_given_start(
+    program: StandardQP, newton: NewtonSystem, tol: float
+) -> Generator[State, None, End | None]:
     """Try the user's active set as it is; then iterate from a μ that suits its residuals."""
-    program = newton.program
     if (given := given_start(program)) is None:
         return None
     lead = given.slack - given.z
-    yield from _polished(newton, centred(program, given.u, lead, POLISH_MU), lead < 0)
+    yield from _polished(program, newton, centred(program, given.u, lead, POLISH_MU), lead < 0)
     mu = min(max(given.residual, given.mu, WARM_MU), 1.0)
-    return (yield from _states(newton, centred(program, given.u, lead, mu), tol))
+    return (yield from _states(program, newton, centred(program, given.u, lead, mu), tol))
 
 
 def _without_solution(
@@ -69,22 +75,30 @@ def _without_solution(
     return None
 
 
-def _polished(newton: NewtonSystem, start: QPIterate, active: Mask) -> Iterator[State]:
+def _polished(
+    program: StandardQP, newton: NewtonSystem, start: QPIterate, active: Mask
+) -> Iterator[State]:
     if (exact := polish(newton, start, active)) is not None:
-        yield _state(newton.program, exact, settled=True)
+        yield _state(program, report(exact, settled=True))
 
 
 def _states(
-    newton: NewtonSystem, start: QPIterate, tol: float, cautious: bool = False
+    program: StandardQP,
+    newton: NewtonSystem,
+    start: QPIterate,
+    tol: float,
+    is_patient: bool = False,
 ) -> Generator[State, None, End]:
-    iterates = interior_point(newton, start, tol, cautious)
+    iterates = interior_point(program, newton, start, tol, is_patient)
     try:
         while True:
-            yield _state(newton.program, *next(iterates))
+            yield _state(program, next(iterates))
     except StopIteration as stop:
         return stop.value
 
 
-def _state(program: StandardQP, current: QPIterate, settled: bool = False) -> State:
+def _state(program: StandardQP, current: Report) -> State:
     point, y = program.restore(current.u)
-    return State(point, y, settled=settled, violation=current.primal, mu=current.mu)
+    state = State(point, y, settled=current.settled, violation=current.primal, mu=current.mu)
+    state.stride = current.stride
+    return state

@@ -10,13 +10,14 @@ from scipy import sparse
 from optplug import LinearRows, Problem, Quadratic, State
 from optplug_neural.quadratic.certificates import proves_infeasible, proves_ray
 from optplug_neural.quadratic.interior_point import interior_point
-from optplug_neural.quadratic.newton_system import NewtonSystem
+from optplug_neural.quadratic.newton_system import newton_system
 from optplug_neural.quadratic.standard_form import StandardQP
 from optplug_neural.quadratic.start import cold_start
 
-#: The tolerance of these solves. A scaled violation ten times as large is real, and one a tenth as
-#: large is none.
+#: The tolerance of these solves.
 TOLERANCE = 1e-8
+#: A scaled violation below the first is none, and one above the second is real.
+NONE, REAL = 0.1 * TOLERANCE, 10 * TOLERANCE
 
 
 def least_violation(
@@ -24,16 +25,16 @@ def least_violation(
 ) -> Generator[State, None, tuple[State | None, bool | None]]:
     """Return the point of least violation, if it is found, and whether the program is feasible."""
     relaxed, feasible = _elastic_program(program), None
-    newton = NewtonSystem(relaxed)
-    for current, settled in interior_point(newton, cold_start(newton), TOLERANCE):
+    newton = newton_system(relaxed)
+    for current in interior_point(relaxed, newton, cold_start(relaxed, newton), TOLERANCE):
         point, y = relaxed.restore(current.u)
         x = point.x[: program.n]
         state = State(program.restore(np.concatenate([x, y]))[0], settled=False)
         yield state
-        if proves_infeasible(program, y, x):
+        if proves_infeasible(program.arrays, y, x.copy()):
             feasible = False
-        if settled:
-            if feasible is None and not 0.1 * TOLERANCE < point.f < 10 * TOLERANCE:
+        if current.settled:
+            if feasible is None and not NONE < point.f < REAL:
                 feasible = point.f < TOLERANCE
             return state, feasible
     return None, feasible
@@ -42,10 +43,10 @@ def least_violation(
 def has_ray(program: StandardQP) -> bool:
     """Whether the objective is unbounded along the best direction of the recession cone."""
     cone = _recession(program)
-    newton, no_y = NewtonSystem(cone), np.zeros(program.m)
-    for current, settled in interior_point(newton, cold_start(newton), TOLERANCE):
-        if settled:
-            return proves_ray(program, cone.restore(current.u)[0].x, no_y)
+    newton, no_x, no_y = newton_system(cone), np.zeros(program.n), np.zeros(program.m)
+    for current in interior_point(cone, newton, cold_start(cone, newton), TOLERANCE):
+        if current.settled:
+            return proves_ray(program.arrays, no_x, cone.restore(current.u)[0].x.copy(), no_y)
     return False
 
 

@@ -1,68 +1,71 @@
-"""Certificates of infeasibility and unboundedness, taken from diverging iterates."""
+"""Certificates of infeasibility and unboundedness, taken from diverging iterates.
+
+`program` is `StandardQP.arrays`.
+"""
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 
-from optplug import Status, Vector
-from optplug_neural.quadratic.newton_system import QPIterate
-from optplug_neural.quadratic.standard_form import StandardQP
+from optplug import Vector
+from optplug.numerics import kernel
 
 #: A proof must rule out every x, or every y, up to this many times as large as the present one.
 REACH = 1e6
 #: Its margin must be this share of its terms, which is far above their rounding.
 MARGIN = 1e-11
-#: Proofs are sought once a scaled x or y is this large.
-DIVERGED = 1e5
-#: After a failure, the next test waits this many steps, or until that size has doubled.
-WAIT = 3
 #: Curvature along a ray below this share of its diagonal terms is none.
 ROUNDING = 1e-15
 
 
-class CertificateTest:
-    """Decides when to test for a certificate, which costs about as much as a step."""
-
-    def __init__(self, program: StandardQP, start: QPIterate) -> None:
-        self.program, self.far, self.wait = program, start.far, WAIT
-
-    def consider(self, before: QPIterate, current: QPIterate) -> Status | None:
-        """Return what the iterates prove, if a residual has stopped falling."""
-        if current.error < 0.5 * before.error or current.far < DIVERGED:
-            return None
-        self.wait -= 1
-        if self.wait and current.far < 2 * self.far:
-            return None
-        self.far, self.wait = current.far, WAIT
-        program, n, u = self.program, self.program.n, current.u
-        with np.errstate(all="ignore"):
-            du, stuck = u - before.u, current.primal > 0.5 * before.primal
-            if stuck and any(proves_infeasible(program, w[n:], u[:n]) for w in (u, du)):
-                return Status.INFEASIBLE
-            return Status.UNBOUNDED if proves_ray(program, du[:n], u[n:]) else None
-
-
-def proves_infeasible(program: StandardQP, y: Vector, x: Vector) -> bool:
+@kernel(bare=True, defer=True)
+def proves_infeasible(program: Any, y: Vector, x: Vector) -> bool:
     """Farkas's lemma: whether the rows, weighted by `y`, ask for more than the bounds can give."""
-    n, lower, upper = program.n, program.lower, program.upper
-    y = y * np.isfinite(np.where(y > 0, lower[n:], upper[n:]))
-    weights = np.concatenate([-(y @ program.matrices[1]), y])
-    bounds = np.where(weights > 0, lower, upper)
-    far = np.copysign(REACH * (1 + np.abs(x).max()), bounds)
-    terms = weights * np.where(np.isfinite(bounds), bounds, far)
-    return bool(terms.sum() > MARGIN * (np.abs(terms).sum() + np.abs(y).sum()))
+    (starts, columns, values), (_, lower, upper, _, weights), n = program[1], program[2], x.size
+    largest = total = size = 0.0
+    for j in range(n):
+        weights[j], largest = 0.0, max(largest, abs(x[j]))
+    for row in range(y.size):
+        bound = lower[n + row] if y[row] > 0 else upper[n + row]
+        if abs(bound) < np.inf:
+            total, size = total + y[row] * bound, size + abs(y[row] * bound) + abs(y[row])
+            for k in range(starts[row], starts[row + 1]):
+                weights[columns[k]] -= y[row] * values[k]
+    for j in range(n):
+        bound = lower[j] if weights[j] > 0 else upper[j]
+        if abs(bound) == np.inf:
+            bound = math.copysign(REACH * (1 + largest), bound)
+        total, size = total + weights[j] * bound, size + abs(weights[j] * bound)
+    return total > MARGIN * size
 
 
-def proves_ray(program: StandardQP, d: Vector, y: Vector) -> bool:
-    """Whether the objective falls without bound along `d`, and no bound blocks that ray."""
-    n, lower, upper = program.n, program.lower, program.upper
-    d = d * np.isinf(np.where(d < 0, lower[:n], upper[:n]))
-    fall = -float(program.q @ d)
-    if not fall > MARGIN * float(np.abs(program.q) @ np.abs(d)):
+@kernel(bare=True, defer=True)
+def proves_ray(program: Any, start: Vector, end: Vector, y: Vector) -> bool:
+    """Whether the objective falls without bound along ``end − start``, which no bound blocks."""
+    (Pp, Pi, Px), (Ap, Ai, Ax), (q, lower, upper, diagonal, d), _ = program
+    n, fall, size, length, own = q.size, 0.0, 0.0, 0.0, 0.0
+    for j in range(n):
+        d[j] = end[j] - start[j]
+        if abs(lower[j] if d[j] < 0 else upper[j]) < np.inf:
+            d[j] = 0.0
+        fall, size = fall - q[j] * d[j], size + abs(q[j] * d[j])
+        length, own = max(length, abs(d[j])), own + d[j] * d[j] * diagonal[j]
+    if not fall > MARGIN * size:
         return False
-    P, A = program.matrices
-    if d @ (P @ d) > ROUNDING * (d @ (d * program.curvature)) + fall * np.abs(d).max() / REACH**3:
-        return False
-    v = A @ d
-    blocked = np.abs(v) @ np.isfinite(np.where(v < 0, lower[n:], upper[n:]))
-    return bool(REACH * blocked * (1 + np.abs(y).max(initial=0.0)) < fall)
+    curvature = blocked = largest = 0.0
+    for j in range(n):
+        total = 0.0
+        for k in range(Pp[j], Pp[j + 1]):
+            total += Px[k] * d[Pi[k]]
+        curvature += d[j] * total
+    for row in range(y.size):
+        total, largest = 0.0, max(largest, abs(y[row]))
+        for k in range(Ap[row], Ap[row + 1]):
+            total += Ax[k] * d[Ai[k]]
+        if abs(lower[n + row] if total < 0 else upper[n + row]) < np.inf:
+            blocked += abs(total)
+    is_flat = curvature <= ROUNDING * own + fall * length / (REACH * REACH * REACH)
+    return is_flat and REACH * blocked * (1 + largest) < fall

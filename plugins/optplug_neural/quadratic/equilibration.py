@@ -10,32 +10,47 @@ from typing import Any
 import numpy as np
 
 from optplug import Vector
-from optplug.numerics import kernel
+from optplug.numerics import fused, kernel
 
 #: Sweeps that bring geometric means to 1. One more then brings the largest entries towards 1.
 SWEEPS = 4
 #: The weight of a bound or a cost in those means, beside 1 for an entry of A.
 VECTOR_WEIGHT = 0.3
+#: The weight of the present unit, which decides only where there are no terms.
+ANCHOR = 1e-9
 #: An entry that is this many bits below 1 matters little to its row, so its weight falls.
 SMALL_ENTRY_BITS = 4.0
 #: Costs and bounds this far below both 1 and the largest are rounded zeros, which show no scale.
 ROUNDED_ZERO = 1e-10
 
 
-def log_units(A: Any, sizes: Vector, n: int, m: int) -> tuple[Vector, float]:
-    """Return the logarithms of units for the variables and rows, and of one for the objective.
+def equilibrate(P: Any, A: Any, vectors: Any) -> tuple[Vector, float]:
+    """Scale a program in place; `vectors` are P's diagonal, q and the two bounds.
 
-    `sizes` has those of P's diagonal, q, the bounds and A's entries; an absent one is infinite.
-    Each sweep is a Gauss–Seidel step towards making all of their logarithms 0 in the least-squares
-    sense, whose solution does not depend on the user's units.
+    Return the user's x and y for a scaled 1, and the user's objective for one. All are powers of
+    two, so scaling rounds nothing.
     """
-    logs, (unit, total, count) = np.log2(sizes), np.zeros((3, n + m))
-    data, entries = (logs[:n], logs[n : 2 * n], logs[2 * n : 3 * n + m]), logs[3 * n + m :]
-    matrix = A[0], A[1], entries
+    n, size = vectors[0].size, vectors[2].size
+    logs, unit = np.empty(2 * n + size + A[2].size), np.zeros(size)
+    _sizes(vectors, A[2], logs)
+    return unit, _scale(P, A, vectors, np.log2(logs, out=logs), unit, np.empty((2, size)))
+
+
+@fused
+def _scale(P: Any, A: Any, vectors: Any, logs: Vector, unit: Vector, work: Any) -> float:
+    """Find the logarithms of units for the variables, rows and objective, and apply them.
+
+    `logs` has those of P's diagonal, q, the bounds and A's entries; an absent one is infinite.
+    Each sweep is a Gauss–Seidel step towards making all of them 0 in the least-squares sense, whose
+    solution does not depend on the user's units.
+    """
+    n, first_entry = vectors[0].size, logs.size - A[2].size
+    data = logs[:n], logs[n : 2 * n], logs[2 * n : first_entry]
+    matrix = A[0], A[1], logs[first_entry:]
     for _ in range(SWEEPS):
-        _average(matrix, data, _level(data, unit), unit, total, count)
-    _ruiz(matrix, unit, total)
-    return unit, _level(data, unit)
+        _average(matrix, data, _level(data, unit), unit, work[0], work[1])
+    _ruiz(matrix, unit, work[0])
+    return _apply(P, A, vectors, _level(data, unit), unit)
 
 
 @kernel(bare=True, defer=True)
@@ -73,7 +88,7 @@ def _average(A: Any, data: Any, value: float, unit: Vector, total: Vector, count
     (starts, columns, logs), (curvature, cost, bound) = A, data
     n = cost.size
     for j in range(unit.size):
-        total[j], count[j] = 0.0, 1e-9
+        total[j], count[j] = 0.0, ANCHOR
         if bound[j] < np.inf:
             total[j], count[j] = VECTOR_WEIGHT * (bound[j] - unit[j]), VECTOR_WEIGHT
         if j < n and cost[j] < np.inf:
@@ -120,9 +135,9 @@ def _ruiz(A: Any, unit: Vector, largest: Vector) -> None:
 
 
 @kernel(bare=True, defer=True)
-def sizes(curvature: Vector, q: Vector, bounds: Any, values: Vector, found: Vector) -> None:
-    """Fill `found` with the sizes that `log_units` takes. Of two bounds, the nearer counts."""
-    (lower, upper), n = bounds, q.size
+def _sizes(vectors: Any, values: Vector, found: Vector) -> None:
+    """Find the sizes whose logarithms `_scale` takes. Of two bounds, the nearer counts."""
+    (curvature, q, lower, upper), n = vectors, vectors[0].size
     cost = bound = 0.0
     for j in range(lower.size):
         cost = max(cost, abs(q[j]) if j < n else 0.0)
@@ -142,9 +157,20 @@ def sizes(curvature: Vector, q: Vector, bounds: Any, values: Vector, found: Vect
 
 
 @kernel(bare=True, defer=True)
-def rescale(matrix: Any, left: Vector, right: Vector) -> None:
-    """Multiply the rows by `left` and the columns by `right`, in place."""
-    starts, columns, values = matrix
-    for i in range(left.size):
-        for k in range(starts[i], starts[i + 1]):
-            values[k] *= left[i] * right[columns[k]]
+def _apply(P: Any, A: Any, vectors: Any, value: float, unit: Vector) -> float:
+    """Turn the logarithms `unit` and `value` into what `equilibrate` returns; scale the data."""
+    (curvature, q, lower, upper), n = vectors, vectors[0].size
+    value = np.exp2(np.rint(value))
+    for j in range(unit.size):
+        unit[j] = np.exp2(np.rint(unit[j]))
+        lower[j], upper[j] = lower[j] / unit[j], upper[j] / unit[j]
+    for j in range(unit.size):
+        (starts, columns, values), row = (P, j) if j < n else (A, j - n)
+        weight = unit[j] / value if j < n else 1 / unit[j]
+        for k in range(starts[row], starts[row + 1]):
+            values[k] *= weight * unit[columns[k]]
+        if j < n:
+            q[j], curvature[j] = q[j] * weight, curvature[j] * (weight * unit[j])
+        else:
+            unit[j] = value * weight
+    return value

@@ -1,4 +1,4 @@
-"""Compiled removal of fixed variables and free rows, in place.
+"""Compiled removal of fixed variables and free rows, in place, and the list of bounds.
 
 A sparse matrix is ``(starts, columns, values)``. Bounds cover the variables, then the rows.
 """
@@ -70,13 +70,13 @@ def rows(A: Any, bounds: Any, fixed: Vector) -> bool:
 
 
 @kernel(bare=True, defer=True)
-def bounds(lower: Vector, upper: Vector, n: int, found: Any, outward: Vector) -> int:
+def bounds(lower: Vector, upper: Vector, found: Any, is_one_sided: Any) -> int:
     """List the one-sided bounds as ``(index, sign, bound)``, and return how many there are."""
     (index, sign, bound), count = found, 0
     for i in range(lower.size):
         for side, value in ((1.0, lower[i]), (-1.0, upper[i])):
             if lower[i] < upper[i] and abs(value) < np.inf:
                 index[count], sign[count], bound[count] = i, side, value
-                outward[i] += side
+                is_one_sided[i] = not is_one_sided[i]
                 count += 1
     return count

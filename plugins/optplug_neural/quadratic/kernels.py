@@ -1,7 +1,8 @@
 """The compiled vector work of one step.
 
 `u` holds x and then the rows' multipliers y. `s` and `z` are the slacks and multipliers of the
-one-sided `bounds`, which are ``(index, sign, bound)``. `theta` is each bound's ``z/s``.
+one-sided bounds, and `theta` is each bound's ``z/s``. `program` is `StandardQP.arrays`, whose last
+part is `bounds`.
 """
 
 from __future__ import annotations
@@ -13,19 +14,21 @@ import numpy as np
 from optplug import Vector
 from optplug.numerics import kernel
 
+#: A product sz within this factor of μ is central enough (Gondzio, 1996).
+SPREAD = 10.0
+
 
 @kernel(bare=True, defer=True)
-def residuals(data: Any, bounds: Any, point: Any, floor: float, found: Any, v: Vector) -> Any:
+def residuals(program: Any, vectors: Any, floor: float) -> Any:
     """Set the inequalities' y from z, and measure how far the point is from a solution.
 
-    Fill `found` with ``Aᵀy + z − Px − q`` followed by ``b − Ax``; `floor` plus the size of each
-    one's terms; each bound's true slack; by how much s misses that; and θ. Return the largest
-    relative primal and dual residuals, their part of the duality gap, ``sᵀz``, the
+    Fill the vectors after u, s and z with ``Aᵀy + z − Px − q`` followed by ``b − Ax``; `floor` plus
+    the size of each one's terms; each bound's true slack; by how much s misses that; and θ. Return
+    the largest relative primal and dual residuals, their part of the duality gap, ``sᵀz``, the
     objective and the largest entry of u. An infinite s switches a bound off.
     """
-    Pp, Pi, Px, Ap, Ai, Ax, q, b = data
-    index, sign, bound = bounds
-    (u, s, z), (kkt_residual, terms, slack, slack_residual, theta) = point, found
+    (Pp, Pi, Px), (Ap, Ai, Ax), (q, b, _, _, v), (index, sign, bound, _, _) = program
+    u, s, z, kkt_residual, terms, slack, slack_residual, theta = vectors
     n = q.size
     primal = dual = residual_gap = product = value = far = 0.0
     for j in range(n):
@@ -74,14 +77,19 @@ def residuals(data: Any, bounds: Any, point: Any, floor: float, found: Any, v: V
 
 
 @kernel(bare=True, defer=True)
-def diagonal(rows: Any, point: Any, shares: Any, work: Any) -> None:
+def diagonal(program: Any, point: Any, shares: Any, work: Any) -> None:
     """Find what the bounds and 1/h add to the KKT diagonal, and the static regularisation.
 
     `proximal_x` and `proximal` are 1/h for x and for y. They and the regularisations are relative
     to each equation's terms over its own unknown. A row's regularisation need not exceed the share
     `enough` of what its variables add to its pivot.
     """
-    (Ap, Ai, Ax, index, curvature), (u, terms, theta) = rows, point
+    (Ap, Ai, Ax), curvature, index, (u, terms, theta) = (
+        program[1],
+        program[2][3],
+        program[3][0],
+        point,
+    )
     (proximal_x, proximal, primal, dual, enough), (added, static, inverse) = shares, work
     n = curvature.size
     for j in range(u.size):
@@ -97,39 +105,40 @@ def diagonal(rows: Any, point: Any, shares: Any, work: Any) -> None:
         for k in range(Ap[row], Ap[row + 1]):
             pivot += Ax[k] * Ax[k] * inverse[Ai[k]]
         natural = terms[i] / (1 + abs(u[i]))
-        added[i] = 1 / added[i] if added[i] > 0 else proximal * natural
+        added[i] = -1 / added[i] if added[i] > 0 else -proximal * natural
         static[i] = -min(dual * natural, enough * pivot)
 
 
 @kernel(bare=True, defer=True)
-def eliminate(equations: Any, n: int, target: Vector, relax: float, rhs: Vector) -> None:
+def eliminate(bounds: Any, equations: Any, kkt_residual: Vector) -> None:
     """Eliminate ds and dz from Newton's equations.
 
-    They are ``ds = sign·dv − slack_residual + relax`` and ``dz = θ(target − ds)``.
+    They are ``ds = sign·dv − slack_residual`` and ``dz = θ(target − ds)``.
     """
-    index, sign, outward, theta, added, kkt_residual, slack_residual = equations
+    (index, sign, _, _, n), (theta, added, slack_residual, target, rhs) = bounds, equations
     for j in range(rhs.size):
-        rhs[j] = kkt_residual[j] - (relax * outward[j] if j < n else 0.0)
+        rhs[j] = kkt_residual[j]
     for k in range(target.size):
         i = index[k]
-        term = sign[k] * theta[k] * (target[k] + (slack_residual[k] - relax))
-        rhs[i] += term if i < n else term * added[i]
+        term = sign[k] * theta[k] * (target[k] + slack_residual[k])
+        rhs[i] += term if i < n else -term * added[i]
 
 
 @kernel(bare=True, defer=True)
-def recover(
-    equations: Any, n: int, target: Vector, relax: float, rhs: Vector, point: Any, step: Any
-) -> Any:
+def recover(bounds: Any, equations: Any, point: Any, step: Any) -> Any:
     """Find ds and dz from the solution; return how far s and z can go, and ``sᵀz`` there."""
-    index, sign, outward, theta, added, _, slack_residual = equations
+    (index, sign, _, is_one_sided, n), (theta, added, slack_residual, target, rhs) = (
+        bounds,
+        equations,
+    )
     (s, z), (du, ds, dz) = point, step
-    primal = dual = 0.5
+    primal = dual = 0.5  # the reciprocals; a step of 2 is as good as any longer one
     neither = by_s = by_z = both = 0.0
     for k in range(target.size):
         i = index[k]
-        a = sign[k] * (du[i] if i < n else rhs[i] + added[i] * du[i]) - (slack_residual[k] - relax)
+        a = sign[k] * (du[i] if i < n else rhs[i] - added[i] * du[i]) - slack_residual[k]
         # A huge θ magnifies the rounding in `a`, and a row with one bound has its dz in dy.
-        b = -sign[k] * du[i] if i >= n and outward[i] else theta[k] * (target[k] - a)
+        b = -sign[k] * du[i] if i >= n and is_one_sided[i] else theta[k] * (target[k] - a)
         ds[k], dz[k] = a, b
         neither, both = neither + s[k] * z[k], both + a * b
         by_s, by_z = by_s + a * z[k], by_z + s[k] * b
@@ -142,30 +151,37 @@ def recover(
 
 
 @kernel(bare=True, defer=True)
-def correct(s: Vector, z: Vector, step: Any, mu: float, trust: float, target: Vector) -> None:
+def correct(s: Vector, z: Vector, step: Any, mu: float, target: Vector) -> None:
     """Mehrotra's corrector: aim at products of `mu`, allowing for the predictor's second order."""
     _, ds, dz = step
     for k in range(s.size):
-        target[k] = (mu - trust * ds[k] * dz[k]) / z[k] - s[k]
+        target[k] = (mu - ds[k] * dz[k]) / z[k] - s[k]
 
 
 @kernel(bare=True, defer=True)
 def centre(s: Vector, z: Vector, step: Any, lengths: Any, mu: float, target: Vector) -> None:
-    """Gondzio's corrector: pull the products after a longer step to within tenfold of `mu`."""
+    """Gondzio's corrector: pull the products after a longer step to within `SPREAD` of `mu`."""
     (_, ds, dz), (primal, dual) = step, lengths
     for k in range(s.size):
         product = (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])
-        target[k] += max(min(max(product, 0.1 * mu), 10 * mu) - product, -10 * mu) / z[k]
+        aim = min(max(product, mu / SPREAD), SPREAD * mu)
+        target[k] += max(aim - product, -SPREAD * mu) / z[k]
 
 
 @kernel(bare=True, defer=True)
-def take_step(start: Any, step: Any, n: int, primal: float, dual: float) -> None:
-    """Turn a step, which holds −dy, into its end. x and s go `primal` far, and y and z `dual`."""
-    (u, s, z), (du, ds, dz) = start, step
+def take_step(start: Any, step: Any, n: int, lengths: Any, end: Any) -> None:
+    """Take a step, which holds −dy. x and s go the first of `lengths`, and y and z the second."""
+    (u, s, z), (du, ds, dz), (primal, dual), (new_u, new_s, new_z) = start, step, lengths, end
     for j in range(u.size):
-        du[j] = u[j] + (primal if j < n else -dual) * du[j]
+        new_u[j] = u[j] + (primal if j < n else -dual) * du[j]
     for k in range(s.size):
-        ds[k], dz[k] = s[k] + primal * ds[k], z[k] + dual * dz[k]
+        new_s[k], new_z[k] = s[k] + primal * ds[k], z[k] + dual * dz[k]
+
+
+@kernel(bare=True, defer=True)
+def multiply(factor: float, vector: Vector, product: Vector) -> None:
+    for j in range(vector.size):
+        product[j] = factor * vector[j]
 
 
 @kernel(bare=True, defer=True)

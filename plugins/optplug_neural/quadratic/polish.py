@@ -9,23 +9,23 @@ import numpy as np
 import numpy.typing as npt
 
 from optplug import Vector
-from optplug.numerics import kernel
+from optplug.numerics import fused, kernel
 from optplug_neural.quadratic import kernels
-from optplug_neural.quadratic.newton_system import NewtonSystem, QPIterate
+from optplug_neural.quadratic.newton_system import NewtonSystem, call, factor, solve
+from optplug_neural.quadratic.qp_iterate import QPIterate, blank, measured
 
 Mask = npt.NDArray[np.bool_]
 
-#: Below this error the active bounds are guessed at each step, and a guess that repeats is tried.
-#: It counts as repeated if no more than the share `UNSURE` of it has changed.
-NEAR, UNSURE = 1.0, 2e-3
-#: After a failure, the error or μ must fall to this share before the next try.
-RETRY = 0.03
-#: A guess is corrected at most this often, and only if its equations could be met to `CONSISTENT`
-#: and it is wrong about a few bounds, or about the share `MANY` of them.
-GUESSES, CONSISTENT, MANY = 3, 1e-6, 0.05
-#: The residuals at which the solves end, and at which their result is worth checking.
+#: The guesses that are tried, each a correction of the last. One alone costs 10% more time.
+GUESSES = 3
+#: A guess is corrected only if its equations could be met to this residual, and if it is wrong
+#: about at most `FEW` bounds plus the share `MANY` of all. Otherwise another step does more good.
+CONSISTENT, FEW, MANY = 1e-6, 3, 0.05
+#: The residuals at which the solves end (a few roundings), and at which the check may pass.
 EXACT, GOOD = 2e-15, 1e-9
-SOLVES = 12
+#: Each solve is refined to the share `FORCING` of the residual, or to `ATTAINABLE`. They go on,
+#: up to `SOLVES` times, while each leaves less than the share `CONTRACTION`.
+FORCING, ATTAINABLE, SOLVES, CONTRACTION = 1e-2, 5 * EXACT, 12, 0.3
 #: A point so far out that its rounding errors alone open this relative gap is no answer.
 GAP = 1e-4
 #: A slack or a multiplier that is negative by this share of its terms shows a wrong guess.
@@ -40,37 +40,14 @@ ACTIVE_FACTOR, INACTIVE_FACTOR, REGULARISATION_BOOST = 1e4, 1e5, 10.0
 MAX_THETA = 1e16
 
 
-class Polisher:
-    """Decides when a polish, which costs about as much as a step, is likely to succeed."""
-
-    def __init__(self, newton: NewtonSystem, tol: float) -> None:
-        self.newton, self.tol = newton, tol
-        self.active, self.guessed = np.zeros(newton.program.index.size, bool), False
-        self.last_mu = self.last_error = math.inf
-
-    def consider(self, before: QPIterate, current: QPIterate) -> QPIterate | None:
-        """Return the solution, if this step shows which bounds are active."""
-        count = self.active.size
-        if current.error > NEAR and count:
-            return None
-        changes = _guess(current.theta, before.theta, self.active)
-        steady, self.guessed = self.guessed and changes <= UNSURE * count, True
-        overdue = current.error < self.tol and current.mu <= RETRY * self.last_mu
-        if count and not (overdue or (steady and current.error <= RETRY * self.last_error)):
-            return None
-        self.last_mu, self.last_error = current.mu, current.error
-        return polish(self.newton, current, self.active)
-
-
 def polish(newton: NewtonSystem, start: QPIterate, active: Mask) -> QPIterate | None:
     """Return the solution if the guess `active`, or a correction of it, proves right."""
-    program, active = newton.program, active.copy()
-    most = 3 + MANY * active.size
+    active, most = active.copy(), FEW + MANY * active.size
+    room = blank(start), blank(start)
     for _ in range(GUESSES):
-        current = _solve_active_set(newton, start, active)
-        wrong = _correct(
-            program.bounds, program.n, (current.slack, current.z, current.terms), active
-        )
+        k, found = call(_solve_active_set, newton, start, active, room)
+        current = QPIterate(*room[k], *found)
+        wrong = _correct(newton.bounds, (current.slack, current.z, current.terms), active)
         if not wrong:
             return current if current.residual < GOOD and current.gap < GAP else None
         if wrong > most or current.residual > CONSISTENT:
@@ -79,60 +56,65 @@ def polish(newton: NewtonSystem, start: QPIterate, active: Mask) -> QPIterate | 
     return None
 
 
-def _solve_active_set(newton: NewtonSystem, start: QPIterate, active: Mask) -> QPIterate:
+@fused
+def _solve_active_set(newton: NewtonSystem, start: QPIterate, active: Mask, room: Any) -> Any:
     """Meet the active bounds and drop the others, by the least change in the barrier's metric.
 
     On a degenerate problem that keeps the point inside the optimal set, which a vertex may not be.
+    Return which of the two iterates in `room` has the result, and its measures.
     """
-    program, u, (s, theta, target) = newton.program, start.u.copy(), np.zeros((3, active.size))
-    z = start.z.copy()
-    _impose_active_set(program.bounds, program.n, active, (u, s, z), start.theta, theta)
-    current, last = QPIterate(program, u, s, z, FLOOR), math.inf
-    newton.factor(current, theta, boost=REGULARISATION_BOOST)
+    step, k, last = newton.steps[0], 0, math.inf
+    kernels.multiply(1.0, start.u, room[0][0])
+    kernels.multiply(1.0, start.z, room[0][2])
+    current = _on_active_set(newton, start, active, room[0])
+    factor(newton, current, 0.0, REGULARISATION_BOOST)
+    kernels.multiply(0.0, current.theta, newton.target)
     for _ in range(SOLVES):
-        allowed = current.terms * max(5 * EXACT, 1e-2 * current.residual)
-        step = newton.solve(current, target, allowed).parts
-        kernels.take_step(current.point, step, program.n, 1.0, 1.0)
-        _impose_active_set(program.bounds, program.n, active, step, start.theta, theta)
-        there = QPIterate(program, *step, FLOOR)
-        current = there if there.residual < last else current
-        if not EXACT < there.residual < 0.3 * last:
+        kernels.multiply(max(ATTAINABLE, FORCING * current.residual), current.terms, newton.allowed)
+        solve(newton, current, step, True)
+        kernels.take_step(current[:3], step, newton.n, (1.0, 1.0), room[1 - k][:3])
+        there = _on_active_set(newton, start, active, room[1 - k])
+        if there.residual < last:
+            current, k = there, 1 - k
+        if not EXACT < there.residual < CONTRACTION * last:
             break
         last = there.residual
+    return k, current[8:]
+
+
+def _on_active_set(newton: NewtonSystem, start: QPIterate, active: Mask, vectors: Any) -> QPIterate:
+    _impose_active_set(newton.bounds, active, vectors[:3])
+    current = measured(newton.program, vectors, FLOOR)
+    _weigh(active, start.theta, current.theta)
     return current
 
 
 @kernel(bare=True, defer=True)
-def _guess(theta: Vector, before: Vector, active: Mask) -> int:
-    """Mark the bounds whose θ will pass 1 in three more such steps; count the changed marks."""
-    changes = 0
-    for k in range(theta.size):
-        growth = theta[k] / before[k]
-        now = theta[k] * growth * growth * growth > 1
-        changes += now != active[k]
-        active[k] = now
-    return changes
-
-
-@kernel(bare=True, defer=True)
-def _impose_active_set(
-    bounds: Any, n: int, active: Mask, point: Any, interior_theta: Vector, theta: Vector
-) -> None:
-    """Put the point on its active bounds, switch the other bounds off, and find each θ."""
-    (index, _, bound), (u, s, z) = bounds, point
+def _impose_active_set(bounds: Any, active: Mask, point: Any) -> None:
+    """Put the point on its active bounds, and switch the other bounds off."""
+    (index, _, bound, _, n), (u, s, z) = bounds, point
     for k in range(active.size):
         if active[k]:
-            s[k], theta[k] = 0.0, min(max(interior_theta[k], 1.0) * ACTIVE_FACTOR, MAX_THETA)
+            s[k] = 0.0
             if index[k] < n:
                 u[index[k]] = bound[k]
         else:
-            s[k], z[k], theta[k] = np.inf, 0.0, min(interior_theta[k], 1.0) / INACTIVE_FACTOR
+            s[k], z[k] = np.inf, 0.0
 
 
 @kernel(bare=True, defer=True)
-def _correct(bounds: Any, n: int, found: Any, active: Mask) -> int:
+def _weigh(active: Mask, interior_theta: Vector, theta: Vector) -> None:
+    for k in range(active.size):
+        if active[k]:
+            theta[k] = min(max(interior_theta[k], 1.0) * ACTIVE_FACTOR, MAX_THETA)
+        else:
+            theta[k] = min(interior_theta[k], 1.0) / INACTIVE_FACTOR
+
+
+@kernel(bare=True, defer=True)
+def _correct(bounds: Any, found: Any, active: Mask) -> int:
     """Take up the violated bounds and drop those with a negative multiplier; count them."""
-    (index, _, bound), (slack, z, terms), wrong = bounds, found, 0
+    (index, _, bound, _, n), (slack, z, terms), wrong = bounds, found, 0
     for k in range(active.size):
         own = terms[index[k]]
         of_slack, of_z = (FLOOR, own) if index[k] < n else (own, FLOOR)

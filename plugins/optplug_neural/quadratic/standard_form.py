@@ -9,7 +9,8 @@ import numpy as np
 
 from optplug import Matrix, Point, Problem, Quadratic, Vector
 from optplug.numerics.kkt import Compressed
-from optplug_neural.quadratic import equilibration, fixed_variables, kernels
+from optplug_neural.quadratic import fixed_variables, kernels
+from optplug_neural.quadratic.equilibration import equilibrate
 
 
 class StandardQP:
@@ -24,18 +25,22 @@ class StandardQP:
         The user's x and y for a scaled 1. All are powers of two, so scaling rounds nothing.
     contradicted : bool
         Whether a row that no movable variable enters is violated.
-    outward : array
-        For a variable or row with one bound, the direction away from it; otherwise 0.
+    arrays : tuple
+        What the kernels take: P; A; the vectors q, `lower`, `upper`, P's diagonal and one for
+        scratch; and the `bounds`.
+    bounds : tuple
+        `index`, `sign`, `bound`, whether each variable or row has just one bound, and n.
     """
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.objective, Quadratic)
         self.problem, self.n, self.m = problem, problem.n, problem.m
         self._remove_fixed(problem.objective)
-        self._scale()
+        scaled = self.curvature, self.q, self.lower, self.upper
+        self.unit, self.value_unit = equilibrate(self.P[:3], self.A[:3], scaled)
         self._list_bounds()
-        self.data = (*self.P[:3], *self.A[:3], self.q, self.lower)
-        self.rows = (*self.A[:3], self.index, self.curvature)
+        vectors = self.q, self.lower, self.upper, self.curvature, self.scratch
+        self.arrays = self.P[:3], self.A[:3], vectors, self.bounds
         self._units = (*self.P[:3], self.q, self.lower, self.upper, self.unit, self.fixed)
 
     def _remove_fixed(self, objective: Quadratic) -> None:
@@ -50,30 +55,13 @@ class StandardQP:
         self.contradicted = fixed_variables.rows(A, bounds, self.fixed)
         self.P, self.A = _trimmed(P, (n, n)), _trimmed(A, (m, n))
 
-    def _scale(self) -> None:
-        n, m = self.n, self.m
-        sizes = np.empty(3 * n + m + self.A.data.size)
-        equilibration.sizes(self.curvature, self.q, (self.lower, self.upper), self.A.data, sizes)
-        logs, value = equilibration.log_units(self.A, sizes, n, m)
-        self.unit = unit = np.exp2(np.rint(logs))
-        self.value_unit: float = 2.0 ** round(value)
-        x_unit, weight = unit[:n], unit[:n] / self.value_unit
-        equilibration.rescale(self.P[:3], weight, x_unit)
-        equilibration.rescale(self.A[:3], 1 / unit[n:], x_unit)
-        self.q *= weight
-        self.curvature *= weight * x_unit
-        self.lower /= unit
-        self.upper /= unit
-        unit[n:] = self.value_unit / unit[n:]
-
     def _list_bounds(self) -> None:
         size = self.n + self.m
         index, sign, bound = np.empty(2 * size, np.uint32), np.empty(2 * size), np.empty(2 * size)
-        self.outward, self.scratch = np.zeros(size), np.empty(size)
-        count = fixed_variables.bounds(
-            self.lower, self.upper, self.n, (index, sign, bound), self.outward
-        )
-        self.bounds = self.index, self.sign, self.bound = index[:count], sign[:count], bound[:count]
+        is_one_sided, self.scratch = np.zeros(size, bool), np.empty(size)
+        count = fixed_variables.bounds(self.lower, self.upper, (index, sign, bound), is_one_sided)
+        self.index, self.sign = index[:count], sign[:count]
+        self.bounds = self.index, self.sign, bound[:count], is_one_sided, self.n
 
     @functools.cached_property
     def matrices(self) -> tuple[Matrix, Matrix]:

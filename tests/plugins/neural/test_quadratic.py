@@ -196,6 +196,25 @@ def test_a_stopped_run_returns_a_true_value():
     assert result.fun == pytest.approx(problem.objective.value(result.x))
 
 
+@pytest.mark.parametrize("lower", [0, 5, -INF])
+def test_a_listener_changes_neither_the_result_nor_nit(lower):
+    problem, seen = program(*planted(4, 30, 2)[:-1], lower), []
+    alone = optplug.solve(problem, "neural")
+    heard = optplug.solve(problem, "neural", callback=lambda state: seen.append(state.iteration))
+    assert (alone.status, alone.nit, alone.x.tolist()) == (
+        heard.status,
+        heard.nit,
+        heard.x.tolist(),
+    )
+    assert seen == list(range(1, alone.nit + 1))
+
+
+def test_a_start_that_is_far_too_small_is_recentred(shared_data):
+    task = maros_meszaros.load("STADAT2", shared_data / "maros-meszaros")
+    answer = maros_meszaros.SUITE.solve(task, Trial("neural", 60))
+    assert answer.claimed and answer.measures["nit"] < 35
+
+
 @pytest.mark.parametrize("n", [4, 320])
 def test_convexity_agrees_with_the_eigenvalues(n):
     D = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
