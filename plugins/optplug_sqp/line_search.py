@@ -26,6 +26,8 @@ CORRECTED = 3
 NEAR = 0.1
 #: A penalty weight must exceed its multiplier, or the merit function is not exact.
 MARGIN = 1.1
+#: A differenced Jacobian lets a step drift from a linear constraint by this share of its terms.
+DRIFT = 1e-8
 
 
 class Merit:
@@ -85,6 +87,7 @@ def _refine(
     """Move to the minimum of the Lagrangian's parabola, while that lowers the merit."""
     problem, point, y = here.problem, here.point, step.y
     slope, shortened = dot(here.g - y @ here.J, step.d), 0
+    tolerated = max(point.violation, DRIFT * largest(here.row_terms())) if problem.m else 0.0
     for _ in range(EXTRAPOLATIONS):
         if shortened == 2 or not -alpha * min(slope, merit.slope) > 10 * merit.noise:
             break
@@ -96,7 +99,9 @@ def _refine(
         # The unit step is the one that meets the linearised constraints.
         longer = min(factor * alpha, 1.0) if alpha < 1 and y.any() else factor * alpha
         trial = problem.point(problem.project(point.x + longer * step.d))
-        if not merit(trial) < merit(best):
+        # Far from the constraints the merit may fall without end, as the weights are only local.
+        strays = longer > max(alpha, 1) and trial.violation > max(best.violation, tolerated)
+        if strays or not merit(trial) < merit(best):
             break
         best, alpha, shortened = trial, longer, shortened + (factor < 4)
     return best, alpha

@@ -15,8 +15,8 @@ from optplug.numerics.differences import estimates
 
 #: A row's value is uncertain by this share of its terms.
 ROUNDING = 1e-15
-#: Inconsistent linearised constraints need only remove this share of their violation (Powell).
-RELAXATIONS = (1.0, 0.5, 0.1, 1e-2)
+#: A step removes the linearised constraints' violation, or half if they are inconsistent (Powell).
+RELAXATIONS = (1.0, 0.5)
 
 
 class Step(NamedTuple):
