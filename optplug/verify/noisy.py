@@ -25,10 +25,10 @@ from optplug.numerics.projection import Projection
 from optplug.problem import Problem
 from optplug.resources.memory import require_memory
 from optplug.verify.constrained.feasibility import Feasibility
-from optplug.verify.scales import units
+from optplug.verify.scales import is_far_out, units
 from optplug.verify.terms import Terms
 from optplug.verify.tolerances import ACCEPTABLE
-from optplug.verify.verdict import INFEASIBLE, Verdict
+from optplug.verify.verdict import INFEASIBLE, TOO_FAR, Verdict
 
 #: A change of this many standard deviations is real.
 CLEAR = 3.0
@@ -58,7 +58,9 @@ ROUGH = 1e-3
 
 def check(problem: Problem, point: Point) -> Verdict:
     """Check `point`, after measuring the noise there."""
-    return _NoisyTest(problem, problem.point(point.x, point.f)).verdict()
+    verdict = _NoisyTest(problem, problem.point(point.x, point.f)).verdict()
+    # Far out, the rounding of x makes noise of a smooth function such as sin(x).
+    return Verdict(False, TOO_FAR) if verdict.solved and is_far_out(problem, point.x) else verdict
 
 
 def check_rough(problem: Problem, point: Point) -> Verdict | None:

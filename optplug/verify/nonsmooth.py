@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optplug.arrays import Vector, generic_direction
+from optplug.arrays import Vector, generic_direction, largest
 from optplug.evaluation import Point
 from optplug.numerics.bundle import REACH, Bundle
 from optplug.numerics.restoration import restore
@@ -25,6 +25,12 @@ LARGEST = 500
 SAMPLES = 5
 #: The poll's step, as a share of the variables' lengths.
 POLL = 0.1 * REACH
+#: While f stays level, as on a summit far wider than x is large, the step grows so much, so often.
+STRIDE, STRIDES = 10.0, 8
+#: Up to this many variables, the poll can afford the Jacobians that restore feasibility.
+RESTORED = 30
+#: The first weight, in units of the least. Long steps give planes that say little about the point.
+FIRST_WEIGHT = 100.0
 
 _PASSED = "The point is a local minimum on a kink: the gradients sampled around it enclose zero."
 _TOO_STEEP = (
@@ -42,9 +48,8 @@ def check(problem: Problem, point: Point, options: Options) -> Verdict:
 
 
 def _check(problem: Problem, point: Point, tol: float) -> Verdict:
-    bundle, weight = Bundle(problem, point, tol), 100.0
+    bundle, weight = Bundle(problem, point, tol), FIRST_WEIGHT
     for _ in range(SAMPLES * (problem.n + 10)):
-        # Long steps give planes that say little about the point, so begin with short ones.
         if (step := bundle.step(point, weight * bundle.least_weight)) is None:
             break
         y = step.y if problem.m else None
@@ -68,11 +73,21 @@ def _check(problem: Problem, point: Point, tol: float) -> Verdict:
 def _lower_neighbours(problem: Problem, point: Point, bundle: Bundle) -> Iterator[Point]:
     moves: Vector = np.vstack([np.eye(problem.n), generic_direction(problem.n)]) * bundle.lengths
     for move in POLL * np.vstack([moves, -moves]):
-        x: Vector | None = problem.project(point.x + move)
-        if x is not None and problem.m:
-            x = x if problem.n > 30 else restore(problem, x, bundle.lengths)
-        if x is not None and _refutes(problem, point, trial := problem.point(x), bundle):
-            yield trial
+        for t in STRIDE ** np.arange(STRIDES):
+            if (trial := _neighbour(problem, point.x + t * move, bundle.lengths)) is None:
+                break
+            if _refutes(problem, point, trial, bundle):
+                yield trial
+            is_blocked = largest((trial.x - point.x) / bundle.lengths) < POLL * t / STRIDE
+            if is_blocked or not abs(trial.f - point.f) <= 2 * bundle.negligible:
+                break
+
+
+def _neighbour(problem: Problem, x: Vector, lengths: Vector) -> Point | None:
+    """Return a point near `x` within the bounds, and on the constraints if that is cheap."""
+    x = problem.project(x)
+    restored = restore(problem, x, lengths) if problem.m and problem.n <= RESTORED else x
+    return None if restored is None else problem.point(restored)
 
 
 def _refutes(problem: Problem, point: Point, trial: Point, bundle: Bundle) -> bool:

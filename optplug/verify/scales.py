@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from optplug.arrays import Vector
+from optplug.arrays import Vector, largest
 from optplug.compiler import kernel
 from optplug.problem import Problem
 
@@ -36,6 +36,8 @@ OFFSET = 1e-3
 UNMOVED = 3e-6
 #: A move of this many times a variable's size has left the scale that the start suggested.
 FAR = 1e4
+#: A point this many times further out than the start may have been thrown there.
+DIVERGED = 1e8
 
 
 def variable_sizes(x: Vector, floor: Vector, cap: Vector | None = None) -> Vector:
@@ -69,6 +71,11 @@ def less_offset(size: Any, evidence: Any) -> Any:
 def origin(problem: Problem) -> Vector:
     """Return where the whole solve began, with rounded zeros made exact."""
     return problem.project(np.where(np.abs(problem._origin) <= ROUNDED_ZERO, 0.0, problem._origin))
+
+
+def is_far_out(problem: Problem, x: Vector) -> bool:
+    """Whether `x` is `DIVERGED` times larger than the start, and than 1."""
+    return largest(x) >= DIVERGED * max(largest(problem._origin), 1.0)
 
 
 def units(problem: Problem, x: Vector) -> Vector:

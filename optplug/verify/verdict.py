@@ -15,6 +15,7 @@ NOT_SMOOTH = (
     "The objective is not smooth here: it has a jump, a kink or an undefined region. Write that "
     "as constraints, add bounds, or try a method without derivatives, such as 'ipo'."
 )
+TOO_FAR = "x has grown so large that rounding hides the problem; add bounds."
 TOO_FLAT = (
     "The objective's changes are lost in its rounding errors; remove any large constant from it."
 )

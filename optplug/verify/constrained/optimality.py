@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optplug.arrays import EPS, Vector, largest
+from optplug.arrays import EPS, Vector
 from optplug.evaluation import Point
 from optplug.numerics.convexity import is_convex
 from optplug.numerics.derivative_test import suspect_gradient
@@ -20,7 +20,7 @@ from optplug.verify.constrained.lagrangian_hessian import LagrangianHessian, Var
 from optplug.verify.constrained.newton_step import newton_step_length
 from optplug.verify.constrained.stationarity import Stationarity
 from optplug.verify.noise import ROUNDINGS, rounding_error
-from optplug.verify.scales import OFFSET, less_offset
+from optplug.verify.scales import OFFSET, is_far_out, less_offset
 from optplug.verify.terms import Terms
 from optplug.verify.tolerances import (
     ACCEPTABLE,
@@ -34,19 +34,16 @@ from optplug.verify.tolerances import (
     capped_depth,
     closeness,
 )
-from optplug.verify.verdict import TOO_FLAT, Verdict, projected
+from optplug.verify.verdict import TOO_FAR, TOO_FLAT, Verdict, projected
 
 #: Beyond this many rows true multipliers may grow too, with m² along a chain of second differences.
 CHAIN = 100
 #: Multipliers magnify the errors of a differenced Jacobian, so they may reach only this share.
 DIFFERENCED = 3e-3
-#: A point this many times further out than the start may have been thrown there.
-DIVERGED = 1e8
 #: Over x's own size, the gradient may predict this many times ``|f|``, the decrease made, or 1.
 STEEPEST = 1e9
 
 MINIMUM = "The point meets the conditions for a local minimum."
-_DIVERGED = "x has grown so large that rounding hides the problem; add bounds."
 _POLE = "The objective is so steep, as at a pole, that rounding hides its minimum; add bounds."
 _SENSITIVE = "The residuals are small, but the problem is so sensitive that x may be far off."
 
@@ -225,8 +222,8 @@ class KKTTest:
 
     def _has_diverged(self) -> bool:
         """Whether x has gone so far along a level direction that rounding hides the problem."""
-        point, start = self.primal.point, max(largest(self.problem._origin), 1.0)
-        if largest(point.x) < DIVERGED * start:
+        point = self.primal.point
+        if not is_far_out(self.problem, point.x):
             return False
         rounding = EPS * float(np.abs(self.dual.g) @ np.abs(point.x))
         return rounding > GROSS_RESIDUAL * max(abs(point.f), self.variation.made)
@@ -283,7 +280,7 @@ class KKTTest:
         if not newton_step_length(dual, hessian, terms, limit) <= 10 * limit:
             return self._refuse(_SENSITIVE)
         if self._has_diverged():
-            return self._refuse(_DIVERGED)
+            return self._refuse(TOO_FAR)
         if is_convex_program(self.problem):
             return self._accept(MINIMUM)
         if self._is_at_pole():

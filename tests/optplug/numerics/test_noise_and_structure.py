@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from optplug import NonlinearRows, Problem, minimize
+from optplug import NonlinearRows, Problem, check, minimize
 from optplug.numerics.differences import estimates
 from optplug.numerics.kinks import has_kink
 
@@ -71,6 +71,12 @@ def test_the_rounding_of_a_close_fit_is_no_noise():
     result = minimize(lambda p: np.sum((p[0] * np.exp(-p[1] * t) - y) ** 2), [500.0, 1.0])
     assert result.success and "noise" not in result.message
     assert_allclose(result.x, [1e3, 2], rtol=1e-6)
+
+
+def test_the_rounding_of_a_huge_x_excuses_nothing():
+    result = check(Problem(lambda x: np.sin(x).sum(), [1.0, 1.0]), [1e20, 3e21])
+    assert not result.success
+    assert "grown so large" in result.reason
 
 
 def test_a_kink_is_told_from_a_narrow_valley_and_from_noise():

@@ -27,6 +27,22 @@ def test_an_everyday_problem_costs_about_what_scipy_pays(kind):
     assert ours.nfev <= 3 * theirs.nfev
 
 
+def test_a_long_step_does_not_follow_the_objective_through_a_constraint():
+    """The largest box in an ellipsoid. Its volume grows faster than any penalty on the way out."""
+    ellipsoid = {"type": "ineq", "fun": lambda x: 48 - x @ (x * [1, 2, 4])}
+    result = minimize(lambda x: -x.prod(), [1, 1, 1], constraints=ellipsoid, method=optplug.sqp)
+    assert result.success
+    assert result.fun == pytest.approx(-16 * np.sqrt(2))
+
+
+def test_a_wide_summit_along_a_kink_is_left():
+    result = optplug.minimize(
+        lambda x: abs(x[0]) - (x[1] / 1e5) ** 2, [1, 0], bounds=[(None, None), (-1e5, 1e5)]
+    )
+    assert result.success
+    assert result.fun == pytest.approx(-1)
+
+
 @pytest.mark.parametrize("kind", [k for kinds in rough.TUNED.values() for k in kinds])
 def test_noise_and_kinks_are_solved_and_said_to_be(kind):
     problem = kind(4, 7)
