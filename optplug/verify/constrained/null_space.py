@@ -24,8 +24,6 @@ SHIFTS = (1e-8, 1e-5, 1e-2, 1.5, 1e3)
 FEW, MANY = 3, 10
 #: A Krylov vector that orthogonalisation shrinks to this share is mostly error.
 SPENT = 1e-6
-#: Second differences cannot tell eigenvalues below this share of the largest.
-SWAMPED = 1e-3
 
 
 class ReducedModel(NamedTuple):
@@ -108,13 +106,7 @@ class DenseNullSpace(NullSpace):
         if not is_affordable(self.primal.problem, len(Z)):
             values, modes, step = lanczos(product, Z @ residual)
             return ReducedModel(step @ Z, modes @ Z, values)
-        model = self._ritz(Z, matrix(), residual)
-        # Truncation errors of the large eigenvalues swamp the small ones, so measure those alone.
-        if 0 < (soft := np.count_nonzero(model.values < SWAMPED * model.values[-1])) < len(Z):
-            T = np.diag(model.values)
-            T[:soft, :soft] = hessian.reduced(model.modes[:soft])[0]()
-            model = self._ritz(model.modes, T, residual)
-        return model._replace(complete=True)
+        return self._ritz(Z, matrix(), residual)._replace(complete=True)
 
 
 class SparseNullSpace(NullSpace):
