@@ -32,10 +32,10 @@ def choose(problem: Problem) -> Choice:
     if problem.n > DENSE or problem.m > 4 * DENSE:
         return Choice(methods, reason)
     if problem.differenced and problem.n <= TINY and not (problem.m or problem.bounded):
-        return Choice((methods[0], "sqp", *methods[1:]), reason)
+        return Choice((methods[0], "sqp"), reason)
     if problem.differenced and objective.hessian is None:
-        return Choice(("sqp", *methods), "derivatives come from differences")
-    return Choice((*methods, "sqp"), reason)
+        return Choice(("sqp", methods[0]), "derivatives come from differences")
+    return Choice((*methods, "sqp") if problem.m or problem.differenced else methods, reason)
 
 
 def _by_derivatives(problem: Problem) -> Choice:

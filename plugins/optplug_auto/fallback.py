@@ -14,6 +14,8 @@ from optplug_auto.hessian import with_working_hessian
 ITERATIONS = 1000
 #: Points that are this feasible are compared by value.
 FEASIBLE = 1e-8
+#: So much violation may buy this share of ``|f|``, with multipliers of a usual size.
+BOUGHT = 1e2 * FEASIBLE
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
@@ -47,8 +49,7 @@ def _in_turn(problem: Problem, options: Options) -> Generator[State, None, Stop]
         if _is_final(problem, stop):
             break
         if stop.status is Status.ITERATION_LIMIT and maxiter and len(queue) == len(names):
-            # It was only slow, so it may finish if the others fail. A closing sqp is for stalls.
-            queue.insert(max(len(tried), len(names) - (names[-1] == "sqp")), (name, None))
+            queue.append((name, None))  # it was only slow, so it may finish if the others fail
     assert best is not None
     explanation = f"auto chose {names[0]} because {reason}"
     if len(tried) > 1:
@@ -91,7 +92,7 @@ def _improves(stop: Stop, best: Stop) -> bool:
         return new.violation <= FEASIBLE
     if old.violation > FEASIBLE:
         return new.violation <= old.violation or stop.status is Status.INFEASIBLE
-    bought = 1e2 * FEASIBLE * abs(old.f) if new.violation > old.violation else 0.0
+    bought = BOUGHT * abs(old.f) if new.violation > old.violation else 0.0
     return new.violation <= FEASIBLE and new.f <= old.f - bought
 
 

@@ -22,6 +22,15 @@ def test_an_equality_given_twice(method):
     assert result.multipliers.sum() == pytest.approx(2, rel=1e-6)
 
 
+@pytest.mark.parametrize("row", [square, np.prod])
+def test_a_start_at_a_saddle_of_the_violation_is_not_called_infeasible(row):
+    result = optplug.minimize(
+        square, [0, 0], method="mscg", constraints={"type": "eq", "fun": lambda x: row(x) - 1}
+    )
+    assert result.success
+    assert result.fun == pytest.approx(1 if row is square else 2)
+
+
 def test_more_equalities_than_variables(method):
     rows = LinearRows([[1, 0], [0, 1], [1, 1]], [1, 2, 3], [1, 2, 3])
     result = optplug.solve(Problem(square, [0, 0], linear=rows), method)
