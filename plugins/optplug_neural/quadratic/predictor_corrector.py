@@ -17,8 +17,9 @@ from optplug_neural.quadratic.qp_iterate import QPIterate, measured
 
 #: The forcing term of an inexact Newton method: a solve may leave this share of the residual.
 FORCING = 0.1
-#: For that, a residual counts as at least `LAG` times the whole error, since it need not run far
-#: ahead of the gap, and at least `LEAST`, below which refinement meets rounding.
+#: For that, a residual counts as at least `LAG` times the other one or the gap's part sᵀz, since it
+#: need not run far ahead of them, and at least `LEAST`, below which refinement meets rounding. The
+#: residuals' own part of the gap must not count: they would excuse themselves, and stay.
 LAG, LEAST = 1e-3, 1e-12
 #: A solve that leaves this many times what it may, half of the residual, is a failure.
 POOR = 5.0
@@ -38,7 +39,9 @@ TAU, LAST_TAU = 0.99, 0.9999
 
 def advance(newton: NewtonSystem, current: QPIterate, vectors: Any) -> tuple[QPIterate, float]:
     """Return the next point, in `vectors`, and the longer of the primal and dual step lengths."""
-    least, n = max(LAG * min(current.error, 1.0), LEAST), newton.n
+    product, n = current.mu * current.s.size, newton.n
+    own_gap = current.gap * product / (product + current.residual_gap) if product > 0 else 0.0
+    least = max(LAG * min(max(current.residual, own_gap), 1.0), LEAST)
     kernels.multiply(FORCING * max(current.dual, least), current.terms[:n], newton.allowed[:n])
     kernels.multiply(FORCING * max(current.primal, least), current.terms[n:], newton.allowed[n:])
     tau = min(max(TAU, 1 - math.sqrt(current.error)), LAST_TAU)

@@ -33,7 +33,8 @@ class QPIterate(NamedTuple):
     primal: float
     dual: float
     residual: float
-    #: The duality gap with the residuals' part in it, relative to the objective.
+    #: The residuals' part of the duality gap, and the whole gap relative to the objective.
+    residual_gap: float
     gap: float
     #: The larger of `residual` and `gap`.
     error: float
@@ -63,4 +64,4 @@ def measured(program: Any, vectors: Any, floor: float) -> QPIterate:
     residual = max(primal, dual) if gap < math.inf else math.inf
     mu = product / max(vectors[1].size, 1)
     error = gap if gap > residual else residual
-    return QPIterate(*(vectors + (primal, dual, residual, gap, error, mu, far)))  # noqa: RUF005
+    return QPIterate(*(vectors + (primal, dual, residual, residual_gap, gap, error, mu, far)))  # noqa: RUF005

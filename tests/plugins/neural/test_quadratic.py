@@ -261,6 +261,7 @@ def test_control_programs(shape):
     [
         (maros_meszaros, "maros-meszaros", "QSC205"),
         (maros_meszaros, "maros-meszaros", "LISWET1"),
+        (maros_meszaros, "maros-meszaros", "LISWET12"),
         (netlib, "netlib", "boeing1.mps.gz"),
         (netlib_infeasible, "netlib-infeasible", "refinery.mps.gz"),
     ],
