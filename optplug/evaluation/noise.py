@@ -33,6 +33,14 @@ SIGNIFICANT = 1e-12
 #: A value is off by up to so many roundings of itself, as a long sum is, and so many of the terms
 #: that cancel in it. The smooth benchmarks reach 0.4 of either.
 OF_VALUE, OF_TERMS = 100, 10
+#: Noise leaves about as much of a sextic as of a cubic; a smooth function, less than this share.
+_AGREED = 0.15
+#: Noise is everywhere, so at least this share of it shows on the next line, or on a piece of one.
+_SURVIVING = 0.05
+#: Noise moves the median piece of a line by this share of its deviation; a lone jump does not.
+_TYPICAL = 0.1
+#: A function's variation is measured at these shares of the variables' lengths.
+_FAR = (1e-2, 2e-2)
 #: A staircase is level over the first share of the variables' lengths; its steps are sought at
 #: the others.
 _TREAD, _STAIRS = 1e-8, 2.0 ** np.arange(-11, 1)
@@ -82,7 +90,7 @@ def _agreed_deviation(values: Vector) -> Vector:
     the smooth part of a function, so what is left is noise once successive orders agree.
     """
     cubic, sextic = (deviation(values, residual_map) for residual_map in _ORDERS)
-    return np.where(sextic > 0.15 * cubic, cubic, 0.0)
+    return np.where(sextic > _AGREED * cubic, cubic, 0.0)
 
 
 def roughness(function: Batch, x: Vector, move: Vector) -> Vector:
@@ -127,7 +135,7 @@ class Line:
     def white_noise(self) -> Vector:
         """Return the deviation of the noise that differs between points a few ulps apart."""
         level = _agreed_deviation(values := self.function(self.x + np.outer(_MANY, self.shortest)))
-        everywhere = np.median(np.abs(np.diff(values, axis=0)), axis=0) > 0.1 * level
+        everywhere = np.median(np.abs(np.diff(values, axis=0)), axis=0) > _TYPICAL * level
         everywhere &= level > 0.1 * np.ptp(values, axis=0)  # else it is a slope, in ulps of x
         return np.where(everywhere & (level > self.slight), level, 0.0)
 
@@ -177,14 +185,16 @@ class Line:
         level[~(varies & (level > rounding))] = 0.0
         if not level.any():
             return level
-        far = self.function(self.x + np.outer((1e-2, 2e-2), self.direction))
+        far = self.function(self.x + np.outer(_FAR, self.direction))
         change = np.abs(far - self.v).max(axis=0)
-        level[~(level > SIGNIFICANT * 1e2 * change)] = 0.0
+        level[~(level > SIGNIFICANT / _FAR[0] * change)] = 0.0
         if length > LINES[0]:  # a lone jump that is large beside the function is a cliff
-            large = level > CLIFF * np.maximum(self.size, 50 * change * (self.size == 0))
-            level[large & (np.median(_jumps(values), axis=0) < 0.1 * level)] = 0.0
+            large = level > CLIFF * np.maximum(self.size, change / _FAR[1] * (self.size == 0))
+            level[large & (np.median(_jumps(values), axis=0) < _TYPICAL * level)] = 0.0
         if confirm and level.any():
-            level[_agreed_deviation(self._values(start + length, length)) < 0.05 * level] = 0.0
+            level[_agreed_deviation(self._values(start + length, length)) < _SURVIVING * level] = (
+                0.0
+            )
         if confirm and level.any() and not self._has_jumps(start, length, values, level):
             level[:] = 0.0
         return level
@@ -196,6 +206,6 @@ class Line:
             k = _jumps(values)[:, j].argmax()
             start, length = start + length * _MANY[k], length * _PIECES[k, 0]
             values = self._values(start, length)
-            if not deviation(values[:, j], _ORDERS[0]) > 0.05 * level[j]:
+            if not deviation(values[:, j], _ORDERS[0]) > _SURVIVING * level[j]:
                 return False
         return True

@@ -25,6 +25,13 @@ FURTHEST = 1e3
 #: One-sided schemes magnify the noise about this many times as much as central ones. So beside a
 #: bound, a central scheme is the better one until its step must be as many times shorter.
 ONE_SIDED = 10.0
+#: Noise alone makes the two schemes' second derivatives disagree by up to so many deviations. A
+#: disagreement within this share of the curvature does no harm.
+SECOND_NOISE, SECOND_SHARE = 7, 0.3
+#: A function without noise of its own is given that of so many roundings of its terms.
+ROUNDINGS = 1e3
+#: A step as long as its variable that changes f by fewer deviations than this has shown nothing.
+SILENT = 5
 #: Rounds in which one derivative may change its steps.
 ROUNDS = 7
 
@@ -86,13 +93,12 @@ class NoisyDifferences:
         stencils.slopes(offsets[:2], changes[:2], todo, central[0], central[1])
         stencils.slopes(offsets, changes, todo, found[0], found[1])
         terms = np.abs(v) + np.abs(x) @ np.abs(np.nan_to_num(found[0]))
-        level = np.maximum(self.level, 1e3 * self.sampler.root.precision * terms + 1e-300)
+        level = np.maximum(self.level, ROUNDINGS * self.sampler.root.precision * terms + 1e-300)
         h = (np.abs(offsets[0]) / np.where(offsets[0] * offsets[1] > 0, ONE_SIDED, 1.0))[:, None]
         first, second = np.abs(found - central)[:, todo]
-        # At a symmetric minimum only the second derivatives disagree. Noise alone makes them do so
-        # by up to 7 deviations.
-        second -= 0.3 * np.abs(central[1, todo])
-        ratio = np.maximum(first * h / level, second * h**2 / level - 7).max(axis=1)
+        # At a symmetric minimum only the second derivatives disagree.
+        second -= SECOND_SHARE * np.abs(central[1, todo])
+        ratio = np.maximum(first * h / level, second * h**2 / level - SECOND_NOISE).max(axis=1)
         ratio = np.maximum(ratio, RATIO_LOW * shortened[todo])  # a longer step would not fit
         ratio[~np.isfinite(changes).all(axis=(0, 2))] = np.inf
         return ratio, (np.abs(changes) / level)[:, :, self.level > 0].max(axis=(0, 2))
@@ -102,6 +108,6 @@ def _step_factors(ratio: Vector, change: Vector, h: Vector, lengths: Vector) -> 
     """Return the factor by which each variable's step should change; 1 where it is right."""
     shorter = np.clip(np.cbrt(np.sqrt(RATIO_LOW * RATIO_HIGH) / ratio), 0.05, 1.0)
     longer = np.where(change < RESOLVED, GROWTH, np.clip(0.1 * lengths / h, 1.0, GROWTH))
-    longer[(change < 5) & (h >= 0.9 * lengths)] = GROWTH**3
+    longer[(change < SILENT) & (h >= 0.9 * lengths)] = GROWTH**3
     factors = np.where(ratio < RATIO_LOW, longer, np.where(ratio > RATIO_HIGH, shorter, 1.0))
     return np.where(np.isfinite(ratio), factors, 0.25)

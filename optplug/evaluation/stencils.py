@@ -9,6 +9,17 @@ from optplug.compiler import kernel
 
 #: A change of f below this many units of rounding tells too little about the slope.
 RESOLVED = 1e3
+#: A length is too long if f would double within this share of it; no cut goes below that share.
+STIFF = 1e-3
+#: A cut leaves this many times that distance, and at most this share of the length.
+SPAN, CUT = 30, 0.03
+#: A length this many times ``|x|`` is a guess, and is too long if the second differences over its
+#: two steps differ by this share of the change in f.
+GUESSED, BENT = 100, 0.1
+#: A length whose step is lost in rounding grows by this factor.
+GROWTH = 100
+#: Lengths stay within these multiples of ``|x|``, or above of 1, so that steps remain steps.
+SHORTEST, LONGEST = 1e-7, 1e10
 #: Rows of the array `ranges`, which has a column for each variable. A length is ``|x|``, held
 #: between the floor and the ceiling, which never rises above the limit that a check has measured.
 #: The last row marks the variables whose ceiling the present gradient has lowered.
@@ -95,18 +106,18 @@ def adapt(
             bends = (bends[0] if j else bend, bend)
             change = max(change, max(abs(up), abs(down))) if abs(up + down) >= 0 else math.inf
         natural = math.sqrt(size / abs(bends[0]))  # the distance at which f would double
-        too_long = change == math.inf or (natural < 1e-3 * length and size > 0)
+        too_long = change == math.inf or (natural < STIFF * length and size > 0)
         # A length that was a mere guess must also look like a parabola.
-        if length > 100 * at and change > math.sqrt(precision) * size:
+        if length > GUESSED * at and change > math.sqrt(precision) * size:
             far = offsets[-2, k]
-            too_long |= abs(bends[0] - bends[1]) * far * far > 0.1 * change
-        most = 1e10 * max(at, 1.0)
+            too_long |= abs(bends[0] - bends[1]) * far * far > BENT * change
+        most = LONGEST * max(at, 1.0)
         lost = change <= min(RESOLVED, precision**-0.2) * precision * f
-        if too_long and length > 1e-7 * at:
-            shorter = min(30 * natural, 0.03 * length) if natural > 0 else 0.0
-            ranges[CEILING, i], ranges[SHORTENED, i] = max(shorter, 1e-3 * length), 1.0
+        if too_long and length > SHORTEST * at:
+            shorter = min(SPAN * natural, CUT * length) if natural > 0 else 0.0
+            ranges[CEILING, i], ranges[SHORTENED, i] = max(shorter, STIFF * length), 1.0
         elif lost and not ranges[SHORTENED, i] and length < min(most, ranges[LIMIT, i]):
-            ranges[FLOOR, i] = max(100 * length, length ** (1 / 3) if change == 0 else 0.0)
+            ranges[FLOOR, i] = max(GROWTH * length, length ** (1 / 3) if change == 0 else 0.0)
             ranges[CEILING, i], grew = ranges[LIMIT, i], True
         else:
             continue

@@ -19,6 +19,8 @@ _POWERS = {1: 1 / 2, 2: 1 / 3, 4: 0.3}
 _LEAST = 16 * EPS
 #: A smaller start counts as zero, since the square of its step would underflow.
 _UNDERFLOW = 1e-100
+#: Lengths are chosen again once the size of f's rounding errors has changed by this factor.
+_OUTDATED = 1e3
 #: A value near zero is taken to be the sum of terms of this share of the largest value, or of 1.
 _CANCELLED = 1e-4
 
@@ -53,7 +55,7 @@ class StepLengths:
         """Start a gradient where the value is `f`; return whether the lengths need a new test."""
         self.largest = max(self.largest, abs(f))
         self.ranges[SHORTENED] = 0.0
-        if coarser := abs(f) < 1e-3 * self._lengthened_at:  # they suited a much larger f
+        if coarser := _OUTDATED * abs(f) < self._lengthened_at:  # they suited a much larger f
             self.forget(slice(None))
             self._lengthened_at = 0.0
         return coarser
@@ -66,7 +68,7 @@ class StepLengths:
     def allow_for(self, size: float, f: float) -> bool:
         """Undo the cuts for curvature if the rounding in `f` proves to be that of this `size`."""
         ceiling, limit = self.ranges[CEILING], self.ranges[LIMIT]
-        if self.given or size <= 1e3 * self._size(f) or np.array_equal(ceiling, limit):
+        if self.given or size <= _OUTDATED * self._size(f) or np.array_equal(ceiling, limit):
             return False
         self._cancelling, ceiling[:] = size, limit
         return True

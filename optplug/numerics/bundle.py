@@ -30,6 +30,13 @@ _FLOOR = 1e-2
 _OF_VALUE = 1e2
 #: Planes that rise by more than this many times ``|f|``, or 1, over the lengths show nothing else.
 _STEEPEST = 3e7
+#: A decrease within this many roundings of f and its terms shows nothing.
+_ROUNDINGS = 100
+#: Forward differences straddle a kink if they mispredict a step back by this share of its terms.
+#: So many places are tried.
+_STRADDLED, _PLACES = 1e-4, 6
+#: So many steps in a row with one prediction show that new planes no longer change the model.
+_REPEATS = 3
 #: Planes beyond this many for each variable, and 20 more, are dropped by their last use.
 _KEPT = 3
 
@@ -123,8 +130,8 @@ class Bundle:
         terms = min(rise, most) or 1.0
         self._resolution = min(max(rounding / (_ACCURACY * terms), _SHORTEST), 1e-6)
         tolerated = 2 * self.tol * min(self._scale(centre, slopes), most)
-        self.negligible = tolerated + 100 * rounding
-        self.least_weight = tolerated / REACH**2 + 100 * rounding
+        self.negligible = tolerated + _ROUNDINGS * rounding
+        self.least_weight = tolerated / REACH**2 + _ROUNDINGS * rounding
         steep = rise > _STEEPEST * max(abs(centre.f), 1.0)
         self.is_too_steep = steep and abs(centre.f) > self.negligible
 
@@ -154,7 +161,7 @@ class Bundle:
             _ASIDE * self._resolution, min(1e-2 * distance, max(1e-5, 1e3 * self._resolution))
         )
         h = min(aside / _ASIDE, max(10 * self._resolution, 1e-8)) * lengths
-        for _ in range(6):
+        for _ in range(_PLACES):
             beyond = d * max(3 * aside / distance, 1.0) if distance else d
             shake = aside * lengths * self._random.uniform(-1, 1, d.size)
             point = problem.point(problem.project(centre.x + beyond + shake))
@@ -168,7 +175,7 @@ class Bundle:
                 rounding = problem.precision * (
                     np.abs(values) + np.abs(gradients) @ np.abs(point.x)
                 )
-                if (error <= 1e-4 * terms + 10 * math.sqrt(d.size) * rounding).all():
+                if (error <= _STRADDLED * terms + 10 * math.sqrt(d.size) * rounding).all():
                     return Planes(point.x, values, gradients)
             aside, h = _FURTHER * aside, h / _FURTHER  # or it was curvature that spoilt them
         return None
@@ -229,7 +236,7 @@ class Bundle:
             else 0
         )
         self._last = weight * found[0][n]
-        if self._repeats > 3:  # new planes no longer change the model
+        if self._repeats > _REPEATS:
             return None
         return BundleStep(found[0][:n] * L, -slope * found[0][n], y, subgradient)
 
@@ -243,7 +250,7 @@ class Bundle:
         """
         problem, L = self.problem, self.lengths
         terms = np.abs(G[nearest]) @ L
-        differs = np.abs(G - G[nearest]) @ L > 1e-5 * terms
+        differs = np.abs(G - G[nearest]) @ L > _ACCURACY * terms
         convex = np.sign(np.where(differs, errors, 0.0).sum(axis=0))
         differs &= np.where(convex > 0, problem.row_upper, -problem.row_lower) < np.inf
         differs[nearest] = True

@@ -25,6 +25,7 @@ from optplug.numerics.projection import Projection
 from optplug.problem import Problem
 from optplug.resources.memory import require_memory
 from optplug.verify.constrained.feasibility import Feasibility
+from optplug.verify.noise import rounding_error
 from optplug.verify.scales import is_far_out, units
 from optplug.verify.terms import Terms
 from optplug.verify.tolerances import ACCEPTABLE
@@ -48,8 +49,13 @@ RESOLVED, STRETCH, ROUNDS = 10.0, 30.0, 6
 LONGEST = 0.2
 #: A search ends at this share of the variables' lengths.
 FURTHEST = 0.9
-#: Second-order corrections back to the active constraints, after each move.
-CORRECTIONS = 8
+#: Second-order corrections follow each move, until the active constraints hold to this share of
+#: what they are allowed.
+CORRECTIONS, CORRECTED = 8, 0.3
+#: Differences of noisy constraints cannot tell singular values below this from zero.
+DEPENDENT = 1e-6
+#: A mean's values lie within this share of the model's steps, where f rises by a hundredth of σ.
+SHAKE = 1e-2
 #: At a rough minimum, a fall matters above this share of the run's decrease, or this one of |f|.
 OF_DECREASE, OF_VALUE = 1e-6, 1e-8
 #: Such a function's values stray from a cubic by at least this share of that fall.
@@ -88,7 +94,7 @@ def check_rough(problem: Problem, point: Point) -> Verdict | None:
 
 class _NoisyTest:
     def __init__(self, problem: Problem, point: Point, least_noise: float = 1e-300) -> None:
-        self.problem, self.point, evaluator = problem, point, problem._evaluator
+        self.problem, self.point = problem, point
         self.g = point.g
         what, remedy = "checking a point of a noisy function", "give exact derivatives"
         require_memory(5 * problem.n * (problem.n + problem.m), what, remedy)
@@ -97,7 +103,7 @@ class _NoisyTest:
         self.known = known = estimates(problem, point.x)
         usual = Feasibility(problem, point, ACCEPTABLE, units(problem, point.x), Terms(self.J))
         self.allowed = CLEAR * known.noise[1:] + usual.allowed
-        self.sigma = max(known.noise[0], 4 * evaluator.root.precision * abs(point.f), least_noise)
+        self.sigma = max(known.noise[0], rounding_error(problem, point.f), least_noise)
         self.y, self.active = np.zeros(problem.m), np.zeros(problem.m, dtype=bool)
         self.free = problem.lower < problem.upper
         #: Whether the objective was seen to change at all.
@@ -167,7 +173,7 @@ class _NoisyTest:
         A = self.J[self.active] * (self.steps * self.free)
         self.norms = np.maximum(np.linalg.norm(A, axis=1), 1e-300)
         self.normals = A / self.norms[:, None]
-        self.projection = Projection(self.normals, 1e-6)
+        self.projection = Projection(self.normals, DEPENDENT)
         return np.asarray(found[0] * unit)
 
     def _directions(self, step: Vector) -> Iterator[Vector]:
@@ -177,7 +183,7 @@ class _NoisyTest:
         Z = np.zeros((0, x.size))
         if free.any():
             basis = (
-                null_space(self.normals[:, free], 1e-6).T
+                null_space(self.normals[:, free], DEPENDENT).T
                 if self.active.any()
                 else np.eye(free.sum())
             )
@@ -249,7 +255,7 @@ class _NoisyTest:
         target = np.where(self.y > 0, problem.row_lower, problem.row_upper)[active]
         for _ in range(CORRECTIONS):
             drift = trial.rows[active] - target
-            if not (np.abs(drift) > 0.3 * self.allowed[active]).any():
+            if not (np.abs(drift) > CORRECTED * self.allowed[active]).any():
                 break
             back = self.steps * self.free * self.projection.step(drift / self.norms)
             trial = problem.point(problem.project(trial.x - back))
@@ -258,5 +264,5 @@ class _NoisyTest:
     def _mean(self, x: Vector) -> float:
         """Average around `x`, since noise that depends on x alone repeats at one place."""
         inside = (x - self.problem.lower > self.steps) & (self.problem.upper - x > self.steps)
-        shake = 1e-2 * self.steps * inside * generic_direction(x.size)
+        shake = SHAKE * self.steps * inside * generic_direction(x.size)
         return float(self.problem.values(x + np.outer(np.linspace(-1, 1, REPEATS), shake)).mean())

@@ -19,6 +19,11 @@ REBUILT = 150
 UNCURVED = 0.1
 #: One step lowers an entry of the diagonal to this share at most.
 LEAST = 1e-3
+#: A pair counts only if its curvature is this many deviations of the noise in it.
+CLEAR = 3
+#: A pair is damped if its curvature is below this share of the model's, or the squared cosine
+#: between s and y is. An update would cost the matrix half of its digits.
+SINGULAR = 1e-8
 
 
 class ScaledBFGS:
@@ -46,14 +51,14 @@ class ScaledBFGS:
             y -= multipliers @ (new.J - old.J)
         Bs, sy = self.matrix @ s, dot(s, y)
         sBs, uncertain = dot(s, Bs), s * new.estimates.gradient_noise
-        if not 3 * math.sqrt(dot(uncertain, uncertain)) < max(sy, sBs) < math.inf:
+        if not CLEAR * math.sqrt(dot(uncertain, uncertain)) < max(sy, sBs) < math.inf:
             return  # the noise in y would be taken for curvature
         self.updates += 1
         # Too little curvature beside the size of y would make the matrix all but singular.
         if (
             uncertain.any()
-            or sy <= 1e-8 * sBs
-            or sy * sy <= 1e-8 * dot(y, y / self.diagonal) * dot(s, s * self.diagonal)
+            or sy <= SINGULAR * sBs
+            or sy * sy <= SINGULAR * dot(y, y / self.diagonal) * dot(s, s * self.diagonal)
         ):
             y = powell_damping(s, y, Bs)
         if self.updates <= REBUILT and (root := math.sqrt(max(dot(s, y), 0.0))):

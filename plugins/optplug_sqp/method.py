@@ -27,10 +27,12 @@ JAMS = 5
 #: One is enough if it promised less than this share of the decrease so far, and a hundredth of
 #: that of |f|. Slight kinks, as in an EGARCH likelihood, would hold the run up for long.
 LITTLE = 3e-6
-#: So many steps may promise less than the noise in the values, unless one promises 100 times more.
+#: So many steps may promise less than the noise in the values, unless one is `VISIBLE`.
 BLIND_STEPS = 3
 #: The check may refuse so many points, each after a step that is ten times smaller than the last.
 REFUSALS = 4
+#: A promised decrease of this many times the noise is beyond doubt.
+VISIBLE = 100
 
 
 def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop | None]:
@@ -56,11 +58,13 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop |
             yield State(here.point, step.y, settled=settled)
             merit.prepare(here, step)
             refusals += settled
-            blind = 0 if -merit.slope > 100 * merit.noise else blind + (-merit.slope <= merit.noise)
+            blind = (
+                0 if -merit.slope > VISIBLE * merit.noise else blind + (-merit.slope <= merit.noise)
+            )
             if blind > BLIND_STEPS or refusals > REFUSALS or not step.d.any():
                 return None
             trial, alpha = search(here, step, merit)
-            if alpha < JAMMED and -merit.slope <= 100 * merit.noise and not merit.is_noisy:
+            if alpha < JAMMED and -merit.slope <= VISIBLE * merit.noise and not merit.is_noisy:
                 return None  # a long sum rounds more coarsely than one number
         point, jams = trial or here.point, jams + 1 if alpha < JAMMED else 0
         if jams and has_kink(problem, point):
@@ -90,7 +94,10 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop |
 def is_negligible(
     step: Step, here: Linearisation, hessian: ScaledBFGS, first_value: float, tol: float
 ) -> bool:
-    """Whether the model's minimum is so near that the point is worth a check."""
+    """Whether the model's minimum is so near that the point is worth a check.
+
+    Each inequality is one of the check's own, with a margin so that a refusal is rare.
+    """
     point, known = here.point, here.estimates
     if known.noise.any():
         return False
