@@ -98,9 +98,8 @@ class Bundle:
         #: The shortest step of differences, as a share of the lengths.
         self._resolution = 1e-9
         self._last, self._repeats = math.nan, 0
-        if not (
-            near := self._near(start) or (self.add(start, start) and self._near(start, math.inf))
-        ):
+        # A distant plane may be so steep that its rounding errors would excuse anything.
+        if not (near := self._near(start) or (self.add(start, start) and self.planes[-1:])):
             return
         # A variable matters over the distance in which it would repeat the run's decrease.
         slopes = np.mean([np.abs(planes.gradients[0]) for planes in near], axis=0)
@@ -110,8 +109,8 @@ class Bundle:
         self.lengths = np.minimum(natural, np.maximum(10 * usual, min(largest(usual), 1.0)))
         self._set_scale(start, slopes)
 
-    def _near(self, point: Point, reach: float = REACH) -> list[Planes]:
-        return [p for p in self.planes if largest((p.x - point.x) / self.lengths) < reach]
+    def _near(self, point: Point) -> list[Planes]:
+        return [p for p in self.planes if largest((p.x - point.x) / self.lengths) < REACH]
 
     def _sizes(self, point: Point) -> Vector:
         """Return ``|x|``, less what may be an offset in a large variable that has hardly moved."""
@@ -224,7 +223,6 @@ class Bundle:
         used = (shares != 0) | (np.bincount(place, of_rows != 0, len(G)) > 0)
         for planes, active in zip(self.planes, used, strict=True):
             planes.age = 0 if active else planes.age + 1
-        # A distant plane may be so steep that its rounding errors would excuse anything.
         if (near := used & (np.abs(moves / L).max(axis=1) < REACH)).any():
             self._set_scale(centre, np.abs(G[near, 0]).mean(axis=0))
         total = shares.sum() or 1.0

@@ -47,6 +47,8 @@ FLATTEST = 4
 RESOLVED, STRETCH, ROUNDS = 10.0, 30.0, 6
 #: No step of the model is longer than this share of the variables' lengths.
 LONGEST = 0.2
+#: A model's centre is so many of its steps from the bounds: two, and a margin for rounding.
+CLEARANCE = 2.1
 #: A search ends at this share of the variables' lengths.
 FURTHEST = 0.9
 #: Second-order corrections follow each move, until the active constraints hold to this share of
@@ -113,7 +115,7 @@ class _NoisyTest:
 
     def verdict(self) -> Verdict:
         problem, point, known = self.problem, self.point, self.known
-        if not math.isfinite(point.f + largest(self.g) + largest(self.J.ravel())):
+        if not all(np.isfinite(part).all() for part in (point.f, self.g, self.J, known.curvature)):
             return Verdict(False, "A derivative is NaN or infinite at the point.")
         if not self._is_feasible(point) or (step := self._find_active_set()) is None:
             return Verdict(False, INFEASIBLE)
@@ -164,10 +166,11 @@ class _NoisyTest:
             return None
         self.y = found[1][x.size :] / norms
         self.active = (self.y != 0) | (problem.row_lower == problem.row_upper)
-        # A bound holds its variable if its multiplier is worth more than the noise, and if the way
-        # to it is worth less.
+        # A bound holds its variable if the way to it is worth less than the noise, and its
+        # multiplier more than the slope that an error within the noise leaves across a valley.
         z = np.abs(found[1][: x.size])
-        self.free &= (z <= math.sqrt(self.sigma)) | (z * np.abs(found[0]) > self.sigma)
+        weak = z <= 2 * CLEAR * math.sqrt(self.sigma)
+        self.free &= weak | (z * np.abs(found[0]) > self.sigma)
         bends = np.maximum(bends + np.abs(self.y) @ np.abs(known.curvature[1:]), 1e-300)
         self.steps = np.minimum(np.sqrt(2 * RISE * self.sigma / bends), LONGEST * known.lengths)
         A = self.J[self.active] * (self.steps * self.free)
@@ -205,14 +208,15 @@ class _NoisyTest:
         Principal axes with ever longer steps along the flat ones find the floor (Brent, 1973).
         """
         problem, x = self.problem, self.point.x
-        room = 0.5 * np.minimum(x - problem.lower, problem.upper - x)
+        room, centred = (problem.upper - problem.lower) / (2 * CLEARANCE), True
         longest = np.maximum(np.minimum(LONGEST * self.known.lengths, room), 1e-300)
         for rounds_left in range(ROUNDS, -1, -1):
             values, vectors = np.linalg.eigh(H)
             modes, slopes = vectors.T @ Z, slopes @ vectors
             shares = slopes / np.maximum(np.abs(values), RESOLVED * self.sigma)
-            self.predicted = max(self.predicted, 0.5 * float(slopes @ shares))
-            yield -shares @ modes
+            if centred:
+                self.predicted = max(self.predicted, 0.5 * float(slopes @ shares))
+                yield -shares @ modes
             for mode in modes[:FLATTEST][values[:FLATTEST] < 0.5 * RISE * self.sigma]:
                 yield from (mode, -mode)
             wanted = np.where(np.abs(values) < RESOLVED * self.sigma, STRETCH, 1.0)
@@ -220,7 +224,11 @@ class _NoisyTest:
             if not (rounds_left and (stretch > 2).any()):
                 return
             Z = modes * stretch[:, None]
-            slopes, H = central_model(self._lagrangian, x, Z)
+            # Where a valley meets a bound, its axes are measured as near as their steps fit.
+            reach = CLEARANCE * np.abs(Z).max(axis=0)
+            centre = np.clip(x, problem.lower + reach, problem.upper - reach)
+            slopes, H = central_model(self._lagrangian, centre, Z)
+            centred = np.array_equal(centre, x)
 
     def _lagrangian(self, points: Vector) -> Vector:
         values, problem = self.problem.values(points), self.problem

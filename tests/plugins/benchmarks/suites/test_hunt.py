@@ -124,6 +124,7 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("wide/pyomo/24", "auto"),  # an inflection that only Newton's step points to
         ("cusp/pyomo/200028", "neural"),  # a slack of 1e-9, at 2e-3 from the tip
         ("noisy/minimize/200031", "auto"),  # noise of 1e-10 of the first value
+        ("noisy/minimize/500022", "auto"),  # a narrow valley that meets a bound
     ],
 )
 def test_a_hard_trap_is_left(case, solver):
@@ -138,6 +139,9 @@ def test_a_hard_trap_is_left(case, solver):
         ("offset/minimize/200070", "mscg"),  # it leaves one against its multiplier
         ("noisy/minimize/200038", "mscg"),  # noise of 1e-14 of the first value
         ("noisy/minimize/200045", "trstep"),  # noise of 6e-11 of a constant
+        ("noisy/minimize/500022", "trstep"),  # a bound with a multiplier from a valley's wall
+        ("kinked/minimize/500012", "trfbb"),  # planes from afar, far steeper
+        ("offset/minimize/500075", "neural"),  # a differenced curvature that overflows
     ],
 )
 def test_a_run_that_stops_short_claims_no_success(case, solver):
