@@ -103,8 +103,9 @@ class _NoisyTest:
         J: Matrix = point.jacobian if problem.m else np.empty((0, problem.n))
         self.J = J.toarray() if sparse.issparse(J) else J
         self.known = known = estimates(problem, point.x)
-        usual = Feasibility(problem, point, ACCEPTABLE, units(problem, point.x), Terms(self.J))
-        self.allowed = CLEAR * known.noise[1:] + usual.allowed
+        unit = units(problem, point.x)
+        self.primal = Feasibility(problem, point, ACCEPTABLE, unit, Terms(self.J))
+        self.allowed = CLEAR * known.noise[1:] + self.primal.allowed
         self.sigma = max(known.noise[0], rounding_error(problem, point.f), least_noise)
         self.y, self.active = np.zeros(problem.m), np.zeros(problem.m, dtype=bool)
         self.free = problem.lower < problem.upper
@@ -117,6 +118,8 @@ class _NoisyTest:
         problem, point, known = self.problem, self.point, self.known
         if not all(np.isfinite(part).all() for part in (point.f, self.g, self.J, known.curvature)):
             return Verdict(False, "A derivative is NaN or infinite at the point.")
+        if self._leans_on_wrong_jacobian():
+            return Verdict(False, INFEASIBLE)
         if not self._is_feasible(point) or (step := self._find_active_set()) is None:
             return Verdict(False, INFEASIBLE)
         y = self.y if problem.m else None
@@ -141,6 +144,12 @@ class _NoisyTest:
         made = self.problem.evaluate(self.problem._origin).f - self.value
         steep = slope > 10 * float(self.known.gradient_noise @ self.known.lengths)
         return steep or abs(made) > 2 * CLEAR * self.sigma
+
+    def _leans_on_wrong_jacobian(self) -> bool:
+        """Whether wild differences of a constraint without noise may excuse its violation."""
+        if self.known.noise[1:].any() or self.point.violation <= ACCEPTABLE:
+            return False
+        return self.primal.wrong_jacobian_row(np.zeros(self.problem.m, dtype=bool)) is not None
 
     def _is_feasible(self, point: Point) -> bool:
         problem, c = self.problem, point.rows

@@ -139,6 +139,7 @@ def test_a_hard_trap_is_left(case, solver):
         ("offset/minimize/200070", "mscg"),  # it leaves one against its multiplier
         ("noisy/minimize/200038", "mscg"),  # noise of 1e-14 of the first value
         ("noisy/minimize/200045", "trstep"),  # noise of 6e-11 of a constant
+        ("noisy/minimize/600046", "auto"),  # differences of 2e17 would excuse a violation
         ("noisy/minimize/500022", "trstep"),  # a bound with a multiplier from a valley's wall
         ("kinked/minimize/500012", "trfbb"),  # planes from afar, far steeper
         ("offset/minimize/500075", "neural"),  # a differenced curvature that overflows
