@@ -115,7 +115,8 @@ class FeasibleDescentSearch:
         sharp = self.terms > LARGE_MULTIPLIERS * np.abs(g)
         lengths = primal.length * np.abs(generic_direction(g.size))
         move = -GRADIENT_STEP * sharp * np.sign(g) * lengths
-        enough = GRADIENT_STEP * abs(g @ move)
+        move = problem.project(primal.point.x + move) - primal.point.x  # or it would promise more
+        enough = GRADIENT_STEP * abs(float(g @ move))
         if problem.nonlinear is None or g.size > SMALL or not enough > self.negligible:
             return None
         x = restore(problem, primal.point.x + move, primal.length)

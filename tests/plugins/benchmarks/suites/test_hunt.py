@@ -123,6 +123,7 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("wide/pyomo/1248", "neural"),  # a flat summit in one of 121 variables
         ("wide/pyomo/24", "auto"),  # an inflection that only Newton's step points to
         ("cusp/pyomo/200028", "neural"),  # a slack of 1e-9, at 2e-3 from the tip
+        ("cusp/minimize/600072", "mscg"),  # xy = 0 at its corner, beside a steep bound
         ("noisy/minimize/200031", "auto"),  # noise of 1e-10 of the first value
         ("noisy/minimize/500022", "auto"),  # a narrow valley that meets a bound
     ],
