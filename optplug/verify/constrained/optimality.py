@@ -83,7 +83,7 @@ class KKTTest:
 
     def verdict(self, y: Vector | None) -> Verdict:
         primal, problem = self.primal, self.problem
-        self.dual = dual = Stationarity(primal, primal.point.g)
+        self.dual = dual = Stationarity(primal, primal.point.g, self.final)
         if not np.isfinite(primal.point.f + dual.g.sum() + primal.terms.sum()):
             return Verdict(False, "A derivative is NaN or infinite at the point.")
         self._choose_multipliers(y)

@@ -23,11 +23,17 @@ REGULARISATION = 1e-12
 
 
 class Stationarity:
-    """The equation ``g = Jᵀy + z`` at a point. Only active constraints may have multipliers."""
+    """The equation ``g = Jᵀy + z`` at a point. Only active constraints may have multipliers.
 
-    def __init__(self, primal: Feasibility, g: Vector) -> None:
+    What their slacks are worth is the duality `gap`, which has its own test.
+    """
+
+    def __init__(self, primal: Feasibility, g: Vector, final: bool) -> None:
         self.primal, self.g, problem = primal, g, primal.problem
         reach, near = primal.tol * primal.terms, primal.tol * primal.size
+        if final:  # an interior point ends some way from constraints whose terms all tend to zero
+            reach = np.maximum(reach, primal.tol * primal.J.row_sizes(primal.length))
+            near = primal.tol * primal.length
         equal = problem.row_lower == problem.row_upper
         self.lower_active = equal | (primal.below <= reach)
         self.upper_active = equal | (primal.above <= reach)
