@@ -248,7 +248,8 @@ class Run:
         return None
 
     def diverged(self, point: Point) -> bool:
-        if not point.f < self.first_value:
+        # Far out, rounding excuses any violation, so the fall of f must outweigh it.
+        if not point.f < self.first_value - (point.violation if self.problem.m else 0.0):
             return False
         size = largest(point.x)
         return size > DIVERGED and size > DIVERGED * largest(self.problem.x0)
