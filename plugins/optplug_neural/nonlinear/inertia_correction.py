@@ -49,8 +49,8 @@ class InertiaCorrection:
         """Choose `next` after a step `dv` of this `slope`; the line search kept the share `cut`."""
         if cut < CUT:
             self.next, self.sufficed = CUT_INCREASE * (delta_w or DECREASE * self.last), -1
-            if cut < DEEP_CUT and slope < 0:
-                self.next = max(self.next, -slope / (cut * float(metric @ dv**2)))
+            if cut < DEEP_CUT and slope:
+                self.next = max(self.next, abs(slope) / (cut * float(metric @ dv**2)))
         else:
             self.next = DECREASE * delta_w if self.sufficed < PERSIST else 0.0
 

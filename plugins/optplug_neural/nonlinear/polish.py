@@ -96,4 +96,8 @@ def _step(
     top += primal.jacobian_transpose_times(dropped)
     top[n:] = 0.0
     dv, dy = newton.solve(top, bottom)
-    return dv, dy - dropped
+    # The regularisation leaves a residual in proportion to the step. For a variable with a tiny
+    # unit, that is large in the problem's own units, so a second solve removes it.
+    top[:n] = newton.regularisation.primal * (newton.metric * dv)[:n]
+    more_v, more_y = newton.solve(top, np.zeros(nlp.m), rough=True)
+    return dv + more_v, dy + more_y - dropped
