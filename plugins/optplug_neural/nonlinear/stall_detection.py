@@ -21,6 +21,8 @@ SHORT_STEPS, SHORT_LENGTH, INFEASIBLE = 8, 0.04, 1e-4
 CORRECTED_STEPS = 8
 #: Every so many steps, variables that have grown by this factor call for new scales.
 SCALE_CHECK_PERIOD, MAX_GROWTH = 50, 1e3
+#: Not so if the error has fallen to this share since the last time: the run is converging.
+CONVERGING = 1e-2
 
 
 class Progress:
@@ -66,7 +68,10 @@ class Progress:
 
     def has_outgrown_units(self, current: Iterate) -> bool:
         """Whether a slow run has left the range that its scales were chosen for."""
-        due = len(self.errors) % SCALE_CHECK_PERIOD == 0
-        return (
-            due and largest(current.primal.v[: current.primal.nlp.n]) > MAX_GROWTH * self.first_size
-        )
+        errors, primal = self.errors, current.primal
+        if (
+            len(errors) % SCALE_CHECK_PERIOD
+            or errors[-1] < CONVERGING * errors[-SCALE_CHECK_PERIOD]
+        ):
+            return False
+        return largest(primal.v[: primal.nlp.n]) > MAX_GROWTH * self.first_size

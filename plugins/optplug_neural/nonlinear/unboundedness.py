@@ -30,6 +30,8 @@ NOISE = 1e-14
 SAMPLES, PERIOD = 4, 25
 #: A drifting variable has grown by this factor, and f has fallen by less than this share of |f|.
 GROWTH, LEVELLED = 1e3, 1e-5
+#: Between samples it grows by this factor at least, unlike a variable that stands for f itself.
+RECENT_GROWTH = 1.001
 
 
 class Drift:
@@ -51,7 +53,8 @@ class Drift:
         problem, x = primal.nlp.problem, primal.point.x
         if falls.sum() > LEVELLED * max(abs(primal.point.f), min(1.0, 1 / primal.nlp.weight)):
             return None
-        growing = (np.diff(np.abs([point.x for point in self.samples]), axis=0) > 0).all(axis=0)
+        sizes = np.abs([point.x for point in self.samples])
+        growing = (sizes[1:] > RECENT_GROWTH * sizes[:-1]).all(axis=0)
         unbounded = np.isinf(np.where(x > 0, problem.upper, problem.lower))
         growth = growing * unbounded * np.abs(x) / np.maximum(np.abs(problem.x0), 1.0)
         return int(growth.argmax()) if growth.max() > GROWTH else None
