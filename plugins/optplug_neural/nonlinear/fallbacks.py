@@ -1,13 +1,11 @@
-"""The main run and its two fallbacks, which take turns with it once it fails or struggles.
+"""The queue of runs: the main one, its two fallbacks, and the successor of a badly scaled run.
 
-Each pays: of 1,065 solved test problems, the restart finished 59 and elastic mode 27.
+No run contains another. One that fails or struggles goes to the back of the queue.
 """
 
 from __future__ import annotations
 
 import functools
-import itertools
-import math
 from collections import deque
 from collections.abc import Generator
 from typing import NamedTuple
@@ -33,7 +31,8 @@ MAX_RESCALINGS = 2
 MIN_UNIT_RATIO = 2.0**-13
 #: A run yields its turn after this many restoration phases or diverging steps.
 MAX_FAILURES = 6
-#: The turns of the fallbacks also end after this many steps, since they are the slower.
+#: A turn also ends after this many steps of a fallback, or of the main run's restoration phases.
+#: A phase that takes longer is crawling along a curved valley, and may take thousands.
 STEPS_PER_TURN = 100
 #: A run gets no further turn after this many steps, plus the second number for each variable.
 MAX_STEPS, STEPS_PER_VARIABLE = 200, 10
@@ -52,15 +51,18 @@ def iterate(problem: Problem, options: Options) -> Generator[State, None, Stop]:
         yield State(given, settled=False)
         return Stop(Status.NAN, fault)
     outcomes = Outcomes()
-    runs = [Run(problem, options, strategy, outcomes) for strategy in strategies]
-    waiting, max_steps = deque(runs), MAX_STEPS + STEPS_PER_VARIABLE * problem.n
+    waiting = deque(Run(problem, options, strategy, outcomes) for strategy in strategies)
+    max_steps = MAX_STEPS + STEPS_PER_VARIABLE * problem.n
     while waiting:
         run = waiting.popleft()
-        end = yield from run.take_turn(math.inf if run is runs[0] else STEPS_PER_TURN)
+        end = yield from run.take_turn()
         if end is None and run.steps < max_steps:
             waiting.append(run)
         elif end is None:
             outcomes.ends.append(Stop(state=run.last))
+        elif successor := run.rescaled(end):
+            waiting.appendleft(successor)
+            outcomes.ends.append(end)  # the successor may do worse
         elif run.conclusive and not outcomes.dominate(end.state):
             return end
         else:
@@ -99,10 +101,12 @@ class Strategy(NamedTuple):
     y: Vector | None = None
     main: bool = False
     penalty: float = 0.0
+    #: How many runs have gone before this one, with other scales.
+    rescalings: int = 0
 
 
 class Run:
-    """A run that can pause, and that restarts from its end with new scales if those were poor."""
+    """A run of the interior-point method that can pause. It is set up on its first turn."""
 
     solver: InteriorPoint
     last: State
@@ -112,61 +116,79 @@ class Run:
     ) -> None:
         self.problem, self.options = problem, options
         self.strategy, self.outcomes = strategy, outcomes
-        self.states, self.steps = self._iterate(), 0
+        self.states: Generator[State, None, Stop] | None = None
+        self.steps = 0
         #: Whether the run has converged or shown unboundedness, so that no fallback is needed.
         self.conclusive = False
+        #: Whether a run with other scales may follow this one.
+        self.provisional = strategy.rescalings < MAX_RESCALINGS
 
-    def take_turn(self, steps: float) -> Generator[State, None, Stop | None]:
+    def take_turn(self) -> Generator[State, None, Stop | None]:
         """Yield states; return the end, or None for a pause."""
-        for count in itertools.count():
+        states, solver, spent = self.states or self._set_up(), self.solver, 0
+        while solver.failures < MAX_FAILURES and spent <= STEPS_PER_TURN:
             try:
                 # Trials may overflow, and are tested. The yield runs the user's callback.
                 with np.errstate(all="ignore"):
-                    state = next(self.states)
+                    state = next(states)
             except StopIteration as end:
-                return end.value
+                return self._conclude(end.value)
             self.last, self.steps = state, self.steps + 1
-            if state.point is self.solver.feasible:
+            spent += not self.strategy.main or state.info.get("phase") == "feasibility"
+            if state.point is solver.feasible:
                 self.outcomes.note_feasible(state)
             elif state.settled and self.outcomes.dominate(state):
                 continue
             yield state
-            polished = state.info.get("phase") == "polish"
-            if polished and (accepted := acceptable_termination(self.problem, state, self.options)):
-                self.conclusive = True
+            accepted = state.settled and acceptable_termination(self.problem, state, self.options)
+            if accepted:
+                self.conclusive, self.provisional = True, False
                 return accepted
-            if self.solver.failures >= MAX_FAILURES or count >= steps:
-                break
-        self.solver.failures = 0
+        solver.failures = 0
         return None
 
-    def _iterate(self) -> Generator[State, None, Stop]:
-        at, units, y, main, penalty = self.strategy
-        if penalty and self.outcomes.feasible:  # it may be near a degenerate answer
-            at = self.outcomes.feasible.point
-        nlp, point = self._scaled_nlp(at, units, warm=y is not None)
-        for left in range(MAX_RESCALINGS, -1, -1):
-            self.solver = InteriorPoint(nlp, self.options.tol, main, provisional=left > 0)
-            stop = yield from self.solver.solve(point, y)
-            assert stop.state is not None
-            self.conclusive = self.solver.diverged
-            if self.conclusive or nlp.penalty >= elastic.MAX_PENALTY:
-                break
-            self.conclusive = stop.state.info.get("error", 1.0) <= CONVERGED
-            old, at = nlp.scales, stop.state.point
-            y = stop.state.multipliers if self.conclusive else None
-            units = np.maximum(choose_units(self.problem, at), MIN_UNIT_RATIO * old.variables)
-            nlp, point = self._scaled_nlp(at, units, warm=self.conclusive)
-            ratios = np.hstack(nlp.scales) / np.hstack(old)
-            if max(ratios.max(), 1 / ratios.min()) <= SCALE_MISMATCH:
-                break
-            if self.conclusive and acceptable_termination(self.problem, stop.state, self.options):
-                break  # another run could only lose this answer
-        return stop
+    def rescaled(self, end: Stop) -> Run | None:
+        """Return a run from this one's `end`, if the scales there are far from those it had."""
+        if not self.provisional:
+            return None
+        state, old = end.state, self.solver.nlp.scales
+        assert state is not None
+        with np.errstate(all="ignore"):
+            units = choose_units(self.problem, state.point)
+        strategy = self.strategy._replace(
+            start=state.point,
+            units=np.maximum(units, MIN_UNIT_RATIO * old.variables),
+            y=state.multipliers if self.conclusive else None,
+            rescalings=self.strategy.rescalings + 1,
+        )
+        successor = Run(self.problem, self.options, strategy, self.outcomes)
+        successor.steps = self.steps
+        successor._set_up()
+        ratios = np.hstack(successor.solver.nlp.scales) / np.hstack(old)
+        if max(ratios.max(), 1 / ratios.min()) <= SCALE_MISMATCH:
+            return None
+        if self.conclusive and acceptable_termination(self.problem, state, self.options):
+            return None  # another run could only lose this answer
+        return successor
 
-    def _scaled_nlp(self, at: Point, units: Vector, warm: bool) -> tuple[StandardNLP, Point]:
-        """Return the NLP scaled at a point near `at` inside the bounds, and that point."""
-        problem, push = self.problem, start.WARM_BOUND_PUSH if warm else start.BOUND_PUSH
-        point = start.inside(problem, at.x, units, push) or at
-        scales = choose_scales(problem, point, units)
-        return StandardNLP(problem, scales, self.strategy.penalty), point
+    def _set_up(self) -> Generator[State, None, Stop]:
+        """Scale the problem at a point near the start and inside the bounds; evaluate no step."""
+        problem, (at, units, y, main, penalty, rescalings) = self.problem, self.strategy
+        if penalty and not rescalings and self.outcomes.feasible:
+            at = self.outcomes.feasible.point  # it may be near a degenerate answer
+        push = start.BOUND_PUSH if y is None else start.WARM_BOUND_PUSH
+        with np.errstate(all="ignore"):
+            point = start.inside(problem, at.x, units, push) or at
+            nlp = StandardNLP(problem, choose_scales(problem, point, units), penalty)
+        self.solver = InteriorPoint(nlp, self.options.tol, main, self.provisional)
+        self.states = self.solver.solve(point, y)
+        return self.states
+
+    def _conclude(self, end: Stop) -> Stop:
+        assert end.state is not None
+        solver = self.solver
+        if solver.diverged or solver.nlp.penalty >= elastic.MAX_PENALTY:
+            self.conclusive, self.provisional = solver.diverged, False
+        else:
+            self.conclusive = end.state.info.get("error", 1.0) <= CONVERGED
+        return end

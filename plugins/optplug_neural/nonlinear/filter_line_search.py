@@ -27,8 +27,6 @@ FILTER_RESET_TRIGGER, MAX_FILTER_RESETS = 5, 5
 TINY = 1e-14
 #: So are the residuals of scaled rows below this.
 ROUNDED = 1e-13
-#: A step that the filter rejects is still taken if it lowers the error to this share.
-ERROR_SHARE = 0.9
 
 
 class FilterLineSearch:
@@ -107,7 +105,7 @@ class FilterLineSearch:
                 return None
             self.cut /= 2
             if self.cut < SHORTEST or alpha / 2 < _alpha_min(theta, slope):
-                return self._soft_restoration_step(iterate, step)
+                return None
 
     def _is_rounding(self, primal: PrimalPoint, trial: PrimalPoint) -> bool:
         """Whether both meet the rows but for rounding, and φ differs by what that is worth."""
@@ -171,15 +169,6 @@ class FilterLineSearch:
         z = iterate.z + step.lengths(self.tau)[1] * step.dz
         z = trial.nlp.bounds.safeguard_multipliers(trial.gap, z, self.mu)
         return Iterate(trial, iterate.y + alpha * step.dy, z)
-
-    def _soft_restoration_step(self, iterate: Iterate, step: Step) -> Iterate | None:
-        """Take the whole step if it lowers the optimality error, which rounding hides from φ."""
-        self.cut, alpha = 1.0, min(step.lengths(self.tau))
-        trial = _trial(iterate.primal, step, alpha)
-        if not trial.is_finite:
-            return None
-        moved = self._advance(iterate, step, trial, alpha)
-        return moved if moved.error(self.mu) < ERROR_SHARE * iterate.error(self.mu) else None
 
 
 def _trial(primal: PrimalPoint, step: Step, alpha: float) -> PrimalPoint:

@@ -15,7 +15,6 @@ from optplug_neural.nonlinear.filter_line_search import FilterLineSearch
 from optplug_neural.nonlinear.hessians import Hessian, choose_hessian
 from optplug_neural.nonlinear.negative_curvature import negative_curvature_step
 from optplug_neural.nonlinear.newton_step import PrimalDualSystem
-from optplug_neural.nonlinear.outcomes import SIGNIFICANT_VIOLATION
 from optplug_neural.nonlinear.polish import guess_active, polish
 from optplug_neural.nonlinear.regularisation import relaxation
 from optplug_neural.nonlinear.restoration import (
@@ -24,6 +23,7 @@ from optplug_neural.nonlinear.restoration import (
     Restoration,
     locally_infeasible,
 )
+from optplug_neural.nonlinear.scaling import MAX_SLOPE
 from optplug_neural.nonlinear.stall_detection import Progress
 from optplug_neural.nonlinear.standard_form import Iterate, PrimalPoint, StandardNLP
 
@@ -38,9 +38,6 @@ RESTORATION_GOAL, SLOW_RESTORATION_GOAL = 0.1, 0.9
 #: After this many restoration phases, each must go further than the one before. Otherwise a
 #: slightly infeasible problem alternates between the two phases, and is never called infeasible.
 USUAL_RESTORATIONS = 4
-#: Up to this many points are not offered although their scaled error passes, because their unscaled
-#: residuals are significant.
-MAX_WITHHELD = 4
 #: Values of `Iterate.error_scale` from which the rows are relaxed, and the run counts as failing.
 LARGE_MULTIPLIERS, DIVERGING_MULTIPLIERS = 1e4, 1e10
 #: So it does with variables of this size (Ipopt's `diverging_iterates_tol`).
@@ -73,7 +70,6 @@ class InteriorPoint:
         self.failures = 0
         #: Counts the steps with a small error since the last polish.
         self.waited = 0
-        self.withheld = 0
         #: Whether the multipliers have been large at a feasible point: a sign of no interior.
         self.relaxed = False
         #: Whether the run has shown that the objective falls towards infinity.
@@ -145,7 +141,7 @@ class InteriorPoint:
         """Take note of an iterate; return its state, with what a user may want to watch."""
         far = largest(current.primal.point.x) > DIVERGING_ITERATES
         self.failures += far or current.error_scale > DIVERGING_MULTIPLIERS
-        if current.error_scale > LARGE_MULTIPLIERS and current.infeasibility < INFEASIBLE:
+        if current.infeasibility < INFEASIBLE and _has_large_multipliers(current):
             self.relaxed = self.main and self.nlp.bounds.count > 0  # the fallbacks keep exact rows
         if current.infeasibility <= FEASIBLE and not self.nlp.penalty:
             self.feasible = current.primal.point
@@ -227,15 +223,8 @@ class InteriorPoint:
 
     def offer(self, candidate: Iterate | None, **info: str) -> Iterator[State]:
         """Yield a point for the driver's check, if it may pass."""
-        if candidate is None or not candidate.error() <= self.tol:
-            return
-        primal = candidate.primal
-        dual = candidate.dual_infeasibility * candidate.error_scale / max(1.0, largest(primal.g))
-        significant = max(primal.point.violation, dual) > SIGNIFICANT_VIOLATION
-        if significant and self.withheld < MAX_WITHHELD:
-            self.withheld += 1
-            return
-        yield candidate.state(True, **info)
+        if candidate is not None and candidate.error() <= self.tol:
+            yield candidate.state(True, **info)
 
     def leave_saddle(self, current: Iterate) -> Iterate | None:
         """Return an iterate with a clearly lower Lagrangian, if the curvature shows one."""
@@ -313,3 +302,9 @@ class InteriorPoint:
         elif not self.hessian.reset():
             return None
         return Iterate(primal, current.y, current.z)
+
+
+def _has_large_multipliers(iterate: Iterate) -> bool:
+    """Whether they are large, and not just because the objective is steeper than at the start."""
+    size = iterate.error_scale / LARGE_MULTIPLIERS
+    return size > 1 and size > largest(iterate.primal.g) / MAX_SLOPE

@@ -77,6 +77,7 @@ class PrimalDualSystem:
         self.metric = RELATIVE**2 / np.maximum(primal.v * primal.v, RELATIVE**2)
         if self.system is None:
             self.system = KKTSystem(H, primal.J)
+            # The dual regularisation is relative to these; a uniform one cost steps on power grids.
             self.row_sizes = np.clip((primal.J * primal.J) @ np.ones(self.nlp.n), 1e-2, 1e4)
         else:
             self.system.update(H, primal.J)

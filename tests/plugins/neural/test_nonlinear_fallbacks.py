@@ -1,17 +1,21 @@
 """Problems on which neural's main run is in trouble, and the fallbacks that help it."""
 
+import gc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import NonlinearConstraint, minimize
 
 import optplug
+from optplug.numerics.kkt import KKTSystem
 from optplug_neural.nonlinear import elastic
 from optplug_neural.nonlinear.fallbacks import Run, Strategy
+from optplug_neural.nonlinear.inertia_correction import InertiaCorrection
 from optplug_neural.nonlinear.outcomes import Outcomes
 from optplug_neural.nonlinear.scaling import Scales
 from optplug_neural.nonlinear.standard_form import StandardNLP, norm1
-from optplug_neural.nonlinear.unboundedness import is_unbounded_ray
+from optplug_neural.nonlinear.unboundedness import Drift, is_unbounded_ray
 
 
 def elastic_end(problem):
@@ -20,12 +24,12 @@ def elastic_end(problem):
         problem.point(problem.x0), np.ones(problem.n), penalty=elastic.FIRST_PENALTY
     )
     run = Run(problem, optplug.Options(), strategy, Outcomes())
-    turn, end = run.take_turn(np.inf), None
+    turn, end = run.take_turn(), None
     while end is None:
         try:
             next(turn)
         except StopIteration as pause:
-            turn, end = run.take_turn(np.inf), pause.value
+            turn, end = run.take_turn(), pause.value
     return end.state
 
 
@@ -174,3 +178,60 @@ def test_a_row_that_needs_a_huge_variable_is_not_called_infeasible(unit):
     )
     assert result.success
     assert np.sin(result.x[0]) + unit * result.x[1] == pytest.approx(5)
+
+
+def test_multipliers_that_only_match_a_steep_objective_do_not_relax_the_rows(shared_data):
+    problem = optplug.read(shared_data / "nl/globallib/popdynm50.nl.gz")
+    result = optplug.solve(problem, "neural", maxiter=20)
+    assert result.success
+    assert result.fun == pytest.approx(1.9746545e10, rel=1e-6)  # Ipopt's
+
+
+@pytest.mark.parametrize(("slack", "passes"), [(1e-11, True), (1e-5, False)])
+def test_an_interior_point_need_not_reach_a_row_whose_terms_are_tiny(slack, passes):
+    objective = optplug.Objective(lambda x: x[0] + (x[1] - 1) ** 2, lambda x: [1, 2 * x[1] - 2])
+    problem = optplug.Problem(objective, [1.0, 3.0], linear=optplug.LinearRows([[1, 0]], 3e-6))
+    assert optplug.check(problem, [3e-6 + slack, 1.0], [1.0]).success == passes
+
+
+def test_an_uphill_step_that_was_cut_deeply_is_damped_next_time():
+    """A δ_w of ``slope / (cut·dv²)`` would have shortened it as much as the line search did."""
+    correction = InertiaCorrection()
+    correction.adapt(0.0, cut=1e-3, slope=2.0, dv=np.array([2.0]), metric=np.ones(1))
+    assert correction.next == pytest.approx(500)
+
+
+def test_a_variable_that_stands_for_the_objective_does_not_drift():
+    def watch(path):
+        problem = optplug.Problem(lambda x: -x[0], [0.0, 0.0])
+        nlp, drift = StandardNLP(problem, Scales(1.0, np.ones(2), np.ones(0))), Drift()
+        return [drift.variable(nlp.evaluate(np.array(path(k)))) for k in range(1, 101)][-1]
+
+    assert watch(lambda k: [3e3 - 0.1 / k, 0.0]) is None
+    assert watch(lambda k: [3e3 - 0.1 / k, 100.0 * k]) == 1
+
+
+def test_a_solve_frees_its_factors_without_the_garbage_collector():
+    """The collector may run in another thread, where the pivoting factor cannot be freed."""
+    disc = NonlinearConstraint(lambda x: x @ x, 0, 1, lambda x: 2 * x[None])
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(item) is KKTSystem for item in gc.get_objects())
+        result = minimize(np.sum, [0.1, 0.2], constraints=disc, method=optplug.neural)
+        after = sum(type(item) is KKTSystem for item in gc.get_objects())
+    finally:
+        gc.enable()
+    assert result.success
+    assert after == before
+
+
+def test_an_infeasible_problem_that_runs_far_out_is_not_called_unbounded():
+    def far_out(problem, options):
+        for size, f in [(1.0, 1.0), (1e35, 0.9)]:
+            yield optplug.State(problem.evaluate([size, size, f]), settled=False)
+
+    rows = optplug.LinearRows([[1, -1, 0], [1, -1, 0]], [0, 1], [0, 1])
+    method = optplug.Method("far_out", far_out, handles={"linear"})
+    problem = optplug.Problem(lambda x: x[2], [1.0, 1.0, 1.0], linear=rows)
+    assert optplug.solve(problem, method).status is optplug.Status.STALLED
