@@ -29,7 +29,7 @@ COUNTS = dict.fromkeys(KINDS, 50) | {
     "wide": 25,
 }
 #: The checks and the methods were mended against lower seeds, never against these.
-FIRST_SEED = 200_000
+FIRST_SEED = 700_000
 #: Limits that keep a run short. A run that meets one is unsolved, never a false success.
 BUDGET = {"maxiter": 1000, "maxfev": 10_000}
 #: A global method gets a box that reaches this far from the answer, in plain units.
