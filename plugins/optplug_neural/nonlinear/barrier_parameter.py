@@ -15,8 +15,8 @@ from optplug_neural.nonlinear.newton_step import PrimalDualSystem, Step, Target
 from optplug_neural.nonlinear.standard_form import Iterate
 
 MU_INIT, MU_MIN = 0.1, 1e-30
-#: The least fraction-to-the-boundary parameter τ.
-TAU_MIN = 0.99
+#: The range of the fraction-to-the-boundary parameter τ. At 1, a gap could become zero.
+TAU_MIN, TAU_MAX = 0.99, 1 - 1e-8
 #: A barrier problem is solved when its error is this many times μ, or its Newton step predicts a
 #: change below this share of the duality gap. The second test serves large problems, whose largest
 #: residual says little.
@@ -61,7 +61,7 @@ class BarrierParameter:
     @property
     def tau(self) -> float:
         """The fraction to the boundary: the share of the way to a bound that a step may go."""
-        return min(max(TAU_MIN, 1 - self.mu), 1 - 1e-8)
+        return min(max(TAU_MIN, 1 - self.mu), TAU_MAX)
 
     def centre_first(self) -> None:
         """Begin in monotone mode, with a μ at which the start does not count as centred."""
@@ -88,7 +88,7 @@ class BarrierParameter:
         if not self.free_mode and newton.delta_w < CENTRED_MAX_DELTA_W:
             decrease = abs(step.slope) + np.abs(iterate.y + step.dy) @ np.abs(primal.r)
             small = decrease < CENTRED * iterate.z.size * self.mu
-            self.centred = small and min(step.lengths()) > 0.5
+            self.centred = small and min(step.lengths()) > BLOCKED_LENGTH
         if not self.free_mode and iterate.z.size:
             self._count_blocked(iterate, step)
         yield step, True

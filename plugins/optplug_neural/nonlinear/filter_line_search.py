@@ -19,6 +19,10 @@ THETA_MIN_FACTOR, THETA_MAX_FACTOR = 1e-4, 1e4
 MAX_PHI_INCREASE = 1e5
 #: Second-order corrections go on while each leaves less than the share κ_soc of θ.
 MAX_CORRECTIONS, KAPPA_SOC = 4, 0.99
+#: The safety factor γ_α of the least step length.
+GAMMA_ALPHA = 0.05
+#: A rise of φ by this many of its rounding errors is none (Wächter and Biegler, section 3.10).
+ROUNDINGS = 10
 #: The search ends at this share of its first trial.
 SHORTEST = 1e-12
 #: The filter is cleared after it alone has shortened this many steps in a row, a few times.
@@ -119,7 +123,7 @@ class FilterLineSearch:
         if not trial.defined or trial_theta > self.theta_max:
             return False
         theta, phi = self.theta(primal), self.phi(primal)
-        rise = self.phi(trial) - phi - 10 * primal.nlp.problem.precision * abs(phi)
+        rise = self.phi(trial) - phi - ROUNDINGS * primal.nlp.problem.precision * abs(phi)
         switching = -slope > (theta / alpha ** (1 / S_THETA)) ** (S_THETA / S_PHI)
         armijo = switching and rise <= ARMIJO * alpha * slope
         if switching and theta <= self.theta_min:
@@ -189,4 +193,4 @@ def _trial(primal: PrimalPoint, step: Step, alpha: float) -> PrimalPoint:
 
 def _alpha_min(theta: float, slope: float) -> float:
     """Return the length below which the linear model promises no acceptable point."""
-    return 0.05 * min(GAMMA_THETA, GAMMA_PHI * theta / -slope if slope < 0 else 1.0)
+    return GAMMA_ALPHA * min(GAMMA_THETA, GAMMA_PHI * theta / -slope if slope < 0 else 1.0)

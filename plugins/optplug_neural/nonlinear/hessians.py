@@ -25,6 +25,10 @@ COSINE = 1e-8
 #: A differenced Hessian serves until the variables or multipliers change by this share, or
 #: this often: near a singular minimum, tiny moves change it a great deal.
 STALE, MAX_USES = 1e-4, 3
+#: A scaled value near zero counts as this large in that test, and for a difference's step.
+LEAST_SIZE = 0.1
+#: The range of BFGS's first curvature (Shanno and Phua), and of the limited-memory model's.
+FIRST_CURVATURE, LIMITED_CURVATURE = (1e-4, 1e8), (1e-8, 1e12)
 #: Rows weighted this heavily leave no trace of the objective in the Lagrangian's Hessian.
 DOMINANT = 2.0**100
 
@@ -104,7 +108,7 @@ class DifferencedHessian(Hessian):
         x, outer = primal.v[:n], nlp.unscale_multipliers(y)
         share = problem.precision ** (1 / 3 if problem.differenced else 1 / 2)
         above, below = nlp.bounds.upper[:n] - x, x - nlp.bounds.lower[:n]
-        h = share * np.maximum(np.abs(x), 0.1)
+        h = share * np.maximum(np.abs(x), LEAST_SIZE)
         h = np.where(above >= below, np.minimum(h, above / 2), -np.minimum(h, below / 2))
 
         def gradient(point: Point) -> Vector:
@@ -145,7 +149,7 @@ class DampedBFGS(Hessian):
 
     def _update(self, s: Vector, w: Vector) -> None:
         if not self.steps and s @ w > 0:
-            self.B = self.B * float(np.clip((s @ w) / (s @ s), 1e-4, 1e8))
+            self.B = self.B * float(np.clip((s @ w) / (s @ s), *FIRST_CURVATURE))
         Bs = self.B @ s
         if s @ Bs > 0:
             self.B = bfgs_update(self.B, s, powell_damping(s, w, Bs), Bs=Bs)
@@ -175,7 +179,7 @@ class LimitedBFGS(DampedBFGS):
         s, w = s / length, w / length
         if s @ w <= COSINE * math.sqrt(w @ w):
             w = powell_damping(s, w, self.pairs.matrix.times(s))
-        if self.pairs.update(s, w, float(np.clip(math.sqrt(w @ w), 1e-8, 1e12))):
+        if self.pairs.update(s, w, float(np.clip(math.sqrt(w @ w), *LIMITED_CURVATURE))):
             B = self.pairs.matrix
             # A copy, since a factor made from this matrix may outlive the next update.
             self.curvature = HessianMatrix(None, B.gamma, B.W.copy().T, B.M / -B.gamma)
@@ -198,7 +202,7 @@ def choose_hessian(nlp: StandardNLP, primal: PrimalPoint) -> Hessian:
 
 
 def _close(new: Vector, old: Vector) -> bool:
-    return largest((new - old) / np.maximum(np.abs(old), 0.1)) <= STALE
+    return largest((new - old) / np.maximum(np.abs(old), LEAST_SIZE)) <= STALE
 
 
 def _finite(H: Matrix) -> Matrix:

@@ -14,6 +14,8 @@ from optplug import Vector
 FIRST_DELTA_W, MIN_DELTA_W, MAX_DELTA_W = 1e-4, 1e-20, 1e40
 #: Its factors: between steps, after a wrong inertia, and when nothing is known of its size.
 DECREASE, INCREASE, FIRST_INCREASE = 1 / 3, 4.0, 100.0
+#: Nothing is known once δ_w is this many times the last one.
+UNKNOWN = 1e3
 #: Zero is tried again once a shrinking δ_w has sufficed this often. Trying at once would waste
 #: a factorisation on most steps, and give a nearly singular matrix on the others.
 PERSIST = 1
@@ -38,7 +40,7 @@ class InertiaCorrection:
             if delta_w == 0:
                 delta_w = max(MIN_DELTA_W, DECREASE * self.last or FIRST_DELTA_W)
             else:
-                delta_w *= INCREASE if 1e3 * self.last > delta_w else FIRST_INCREASE
+                delta_w *= INCREASE if UNKNOWN * self.last > delta_w else FIRST_INCREASE
             if delta_w > MAX_DELTA_W:
                 return False
         self.sufficed = self.sufficed + 1 if delta_w == least else 0

@@ -16,6 +16,12 @@ from optplug_neural.nonlinear.standard_form import PrimalPoint
 INVERSE_ITERATIONS = 30
 #: Curvature above minus this is taken for rounding or for the error of differences.
 FLAT = 1e-6
+#: They end at a curvature below minus this share of δ_w, which is near enough to the lowest.
+ENOUGH = 0.1
+#: A step must gain this share of its prediction, and this many rounding errors besides.
+ARMIJO, ROUNDINGS = 0.25, 1e3
+#: It stays well inside the bounds, because no multiplier is updated to match.
+TAU = 0.9
 #: Lengths to try, as shares of the variables' size.
 LENGTHS = (1.0, 0.25, 0.06, 0.015, 0.004, 0.001)
 
@@ -35,7 +41,7 @@ def negative_curvature(newton: PrimalDualSystem) -> tuple[Vector, float] | None:
             float(newton.metric * d @ solved) / length**2 - newton.delta_w,
             solved / length,
         )
-        if curvature < -0.1 * newton.delta_w:
+        if curvature < -ENOUGH * newton.delta_w:
             break
     return (d, curvature) if curvature < -FLAT else None
 
@@ -51,15 +57,15 @@ def negative_curvature_step(
     bounds, reach = nlp.bounds, 1 / largest(d / np.maximum(np.abs(primal.v), 1.0))
     for share in LENGTHS:
         for direction in (share * reach * d, -share * reach * d):
-            alpha = fraction_to_boundary(primal.gap, bounds.gather(direction), 0.9)
+            alpha = fraction_to_boundary(primal.gap, bounds.gather(direction), TAU)
             trial = nlp.evaluate(bounds.moved(primal.v, direction, alpha))
             promise = 0.5 * curvature * (alpha * share * reach) ** 2
-            noise = 1e3 * nlp.problem.precision * abs(merit(primal))
+            noise = ROUNDINGS * nlp.problem.precision * abs(merit(primal))
             if trial.defined and nlp.m and not newton.delta_c:  # return to the rows
                 trial = newton.second_order_correction(trial, primal.r)
             if (
                 trial.defined
-                and merit(trial) < merit(primal) + 0.25 * promise - noise
+                and merit(trial) < merit(primal) + ARMIJO * promise - noise
                 and trial.is_finite
             ):
                 return trial

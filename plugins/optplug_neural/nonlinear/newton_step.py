@@ -13,6 +13,7 @@ from optplug_neural.nonlinear.bounds import fraction_to_boundary, step_to_bounda
 from optplug_neural.nonlinear.hessians import HessianMatrix
 from optplug_neural.nonlinear.inertia_correction import MIN_DELTA_W, InertiaCorrection
 from optplug_neural.nonlinear.regularisation import Regularisation
+from optplug_neural.nonlinear.scaling import MAX_SLOPE, MIN_ROW_SLOPE
 from optplug_neural.nonlinear.standard_form import Iterate, PrimalPoint, StandardNLP, norm1
 
 #: A solve's residual as a share of the iterate's error: what is asked, and what is unusable.
@@ -21,6 +22,11 @@ ACCURATE, INACCURATE = 1e-6, 1e-2
 SMALLEST_ERROR, ROUNDING = 1e-8, 1e-13
 #: Above this size a variable may have far to go, so δ_w penalises only its relative change.
 RELATIVE = 10.0
+#: The dual regularisation is relative to each row's squared norm, within this range. A uniform one
+#: costs steps on power grids.
+ROW_SIZES = MIN_ROW_SLOPE, MAX_SLOPE**2
+#: The fraction to the boundary of a second-order correction.
+TAU = 0.99
 
 
 class Target(NamedTuple):
@@ -77,8 +83,7 @@ class PrimalDualSystem:
         self.metric = RELATIVE**2 / np.maximum(primal.v * primal.v, RELATIVE**2)
         if self.system is None:
             self.system = KKTSystem(H, primal.J)
-            # The dual regularisation is relative to these; a uniform one cost steps on power grids.
-            self.row_sizes = np.clip((primal.J * primal.J) @ np.ones(self.nlp.n), 1e-2, 1e4)
+            self.row_sizes = np.clip((primal.J * primal.J) @ np.ones(self.nlp.n), *ROW_SIZES)
         else:
             self.system.update(H, primal.J)
 
@@ -181,5 +186,5 @@ class PrimalDualSystem:
         dv = self.solve(np.zeros(nlp.size), wanted - trial.r)[0]
         if not largest(dv) < np.inf:
             return trial
-        alpha = fraction_to_boundary(trial.gap, bounds.gather(dv), 0.99)
+        alpha = fraction_to_boundary(trial.gap, bounds.gather(dv), TAU)
         return nlp.evaluate(bounds.moved(trial.v, dv, alpha))

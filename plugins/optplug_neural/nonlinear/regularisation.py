@@ -12,6 +12,10 @@ USUAL, LEAST, GREATEST = 1e-10, 1e-24, 1e-6
 CHAIN, MIN_CHAIN_FACTOR = 3000, 1e-3
 #: A term falls if it leaves this share of the residual, and rises below the other share.
 TOO_LARGE, NEGLIGIBLE = 1e-2, 1e-5
+#: A term that is wrong changes by the first factor; a negligible one recovers by the second.
+CORRECTION, RECOVERY = 100, 10
+#: A step that leaves this share of the residual has met dependent rows.
+STUCK = 0.9
 #: Rounding gives the factor a false curvature of about this over the dual term.
 NOISE = 3e-14
 #: Residuals below the first are rounding; below the second, so is what dependent rows leave.
@@ -43,25 +47,25 @@ class Regularisation:
         """Raise both after an inexact factor; say whether they could rise."""
         if min(self.primal, self.dual) >= GREATEST:
             return False
-        self.primal = min(GREATEST, max(100 * self.primal, NOISE))
-        self.dual = min(GREATEST, max(100 * self.dual, NOISE))
+        self.primal = min(GREATEST, max(CORRECTION * self.primal, NOISE))
+        self.dual = min(GREATEST, max(CORRECTION * self.dual, NOISE))
         return True
 
     def adapt_primal(self, gain: float) -> None:
         """Adapt to a step whose length was `gain` times the dual infeasibility."""
         if self.primal * gain > TOO_LARGE:
-            self.primal = max(LEAST, 0.01 * self.primal)
+            self.primal = max(LEAST, 1 / CORRECTION * self.primal)
         elif self.primal * gain < NEGLIGIBLE and self.primal < USUAL / 2:
-            self.primal *= 10
+            self.primal *= RECOVERY
 
     def adapt_dual(self, gain: float, residual: float, delta_w: float) -> None:
         """Likewise for the multipliers. The inertia correction `delta_w` may be due to rounding."""
         left = self.dual * gain
-        noisy = 0 < delta_w * self.dual < NOISE and self.dual < 0.1 * GREATEST
+        noisy = 0 < delta_w * self.dual < NOISE and self.dual < 1 / RECOVERY * GREATEST
         if left > TOO_LARGE:
-            if residual > (ROUNDING if left < 0.9 else DEPENDENT):
-                self.dual = max(LEAST, 0.01 * self.dual)
-        elif left < (0.1 * TOO_LARGE if noisy else NEGLIGIBLE) and (
+            if residual > (ROUNDING if left < STUCK else DEPENDENT):
+                self.dual = max(LEAST, 1 / CORRECTION * self.dual)
+        elif left < (1 / RECOVERY * TOO_LARGE if noisy else NEGLIGIBLE) and (
             noisy or self.dual < self.usual_dual / 2
         ):
-            self.dual *= 10
+            self.dual *= RECOVERY

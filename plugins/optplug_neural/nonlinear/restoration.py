@@ -23,6 +23,9 @@ FIRST_WEIGHT, LAST_WEIGHT = 1e-1, 1e-8
 CENTRED, WEIGHT_DECREASE = 0.1, 0.1
 #: The damping of relative changes, as a share of ‖r‖².
 FIRST_DAMPING, LEAST_DAMPING, GREATEST_DAMPING = 1e-2, 1e-14, 1e4
+#: Marquardt's rule: the damping falls by this factor if the search keeps more than the first share
+#: of a step, and rises by it below the second.
+DAMPING_FACTOR, GOOD_CUT, POOR_CUT = 10.0, 0.7, 0.2
 #: A step is slow if it leaves more than this share of ‖r‖².
 FAST = 0.8
 #: Slow steps count against the phase only after this many, since the damping must first settle.
@@ -99,7 +102,10 @@ class Restoration:
 
     def _adapt_damping(self, cut: float) -> None:
         """Follow the share of the step that the search kept; the bounds' cut says nothing here."""
-        self.damping *= 0.1 if cut > 0.7 else 1.0 if cut > 0.2 else 10.0
+        if cut > GOOD_CUT:
+            self.damping *= 1 / DAMPING_FACTOR
+        elif not cut > POOR_CUT:
+            self.damping *= DAMPING_FACTOR
         self.damping = min(max(self.damping, LEAST_DAMPING), GREATEST_DAMPING)
 
     def _merit(self, primal: PrimalPoint) -> float:

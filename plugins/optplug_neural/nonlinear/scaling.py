@@ -18,6 +18,10 @@ MIN_ROW_SLOPE = 1e-2
 PROBE = 0.1
 #: A variable whose size lies in this range keeps its own units.
 SMALL, LARGE = 1e-2, 1e2
+#: Narrow bounds shrink a unit to their width, but to no less than this share of the size.
+NARROWEST = 1e-3
+#: A smaller size or slope counts as zero; its inverse square would overflow.
+TINY = 1e-100
 
 
 class Scales(NamedTuple):
@@ -48,8 +52,8 @@ def choose_units(problem: Problem, point: Point) -> Vector:
     usual = max(np.median(free[free > 0]), min(free.max(), 1.0)) if free.any() else np.inf
     matters = np.where(effect > 0, np.minimum(1 / effect, max(usual, 1.0)), usual)
     size = np.maximum(size, np.where(matters < np.inf, matters, 1.0))
-    size = np.minimum(size, np.maximum(problem.upper - problem.lower, 1e-3 * size))
-    return _power_of_two(np.where((size < SMALL) | (size > LARGE), size, 1.0).clip(1e-100))
+    size = np.minimum(size, np.maximum(problem.upper - problem.lower, NARROWEST * size))
+    return _power_of_two(np.where((size < SMALL) | (size > LARGE), size, 1.0).clip(TINY))
 
 
 def _row_effects(J: Matrix, size: Vector, gap: Vector) -> Vector:
@@ -80,7 +84,7 @@ def choose_scales(problem: Problem, point: Point, units: Vector) -> Scales:
         slopes = np.where(
             slopes < min_slope, np.maximum(slopes, np.minimum(nearby, min_slope)), slopes
         )
-    slopes[slopes < 1e-100] = 1.0
+    slopes[slopes < TINY] = 1.0
     factors = _power_of_two(np.clip(slopes, min_slope, MAX_SLOPE) / slopes)
     return Scales(float(factors[0]), units, factors[1:])
 

@@ -19,6 +19,8 @@ from optplug_neural.nonlinear.standard_form import Iterate, PrimalPoint, Standar
 
 #: How far inside its bounds a cold start and a warm one are moved, as shares of their size.
 BOUND_PUSH, WARM_BOUND_PUSH = 1e-2, 1e-4
+#: Where that push leads to an undefined point, this share of it is tried.
+SMALLER_PUSH = 1e-2
 #: A bound's first multiplier is one, unless the bound is further away than this.
 FAR_BOUND = 100.0
 #: The barrier parameter that a warm start begins with.
@@ -46,7 +48,9 @@ def inside(problem: Problem, x: Vector, units: Vector, push: float) -> Point | N
     """Return a point near `x` and inside the bounds, where all is defined, if one can be found."""
     v, (lower, upper) = x / units, implied_bounds(problem) / units
     for k, moved in enumerate(itertools.chain([v], _alternatives(v))):
-        point = problem.point(units * push_inside(moved, lower, upper, 1e-2 * push if k else push))
+        point = problem.point(
+            units * push_inside(moved, lower, upper, SMALLER_PUSH * push if k else push)
+        )
         if not _undefined(problem, point):
             return point
     return None

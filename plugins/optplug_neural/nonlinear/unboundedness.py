@@ -21,6 +21,8 @@ from optplug_neural.nonlinear.standard_form import Iterate, PrimalPoint
 FAR = 1e6
 #: The ray is followed to this size, which modellers write for infinity, in strides of this factor.
 INFINITE, STRIDE = 1e22, 1e4
+#: The last step must be this share of x, and f must keep this share of its rate of fall.
+SUSTAINED = 0.1
 #: A row holds along the ray if its violation is this small beside its terms.
 ROUNDING = 1e-9
 #: The relative error of a row's value.
@@ -88,13 +90,15 @@ def is_unbounded_ray(first: PrimalPoint, before: PrimalPoint, primal: PrimalPoin
     d = primal.v - before.v
     if min(size / scale, largest(primal.point.x)) > INFINITE:  # the path may be curved
         return first.f - primal.f > NOISE * _sensitivity(primal, primal.v) and _is_feasible(primal)
-    if largest(d) < 0.1 * size or before.f - primal.f < ROUNDING * _sensitivity(primal, d):
+    if largest(d) < SUSTAINED * size or before.f - primal.f < ROUNDING * _sensitivity(primal, d):
         return False
     length = 1.0
     while length * size < INFINITE * max(scale, 1 / nlp.units.min()):
         length *= STRIDE
         far = nlp.evaluate(bounds.moved(primal.v, d, length))
-        if not (far.f <= primal.f + 0.1 * length * (primal.f - before.f) and _is_feasible(far)):
+        if not (
+            far.f <= primal.f + SUSTAINED * length * (primal.f - before.f) and _is_feasible(far)
+        ):
             return False
     return True
 
