@@ -251,16 +251,17 @@ class FeasibleDescentSearch:
         return lowest
 
     def _step(self, space: NullSpace, move: Vector) -> tuple[Point | None, float]:
-        """Try a move; where a row curves away, hold the leading variable and move the rest."""
+        """Try a move; where a row curves away, hold a leading variable and move the rest."""
         primal, problem = self.primal, self.problem
         trial, fall = self._try(space, move)
         if trial is not None or problem.nonlinear is None or problem.n * problem.m > SMALL**2:
             return trial, fall
-        lengths = primal.length * space.free
-        lengths[np.abs(move / primal.length).argmax()] = 0.0
-        if (x := restore(problem, primal.point.x + move, lengths)) is None:
-            return None, 0.0
-        return self._with_fall(problem.point(x))
+        # The first may be near the end of its range, as y is near 0 on y = x².
+        for held in np.argsort(-np.abs(move / primal.length), kind="stable")[:2]:
+            lengths = primal.length * space.free * (np.arange(move.size) != held)
+            if (x := restore(problem, primal.point.x + move, lengths)) is not None:
+                return self._with_fall(problem.point(x))
+        return None, 0.0
 
     def _with_fall(self, trial: Point) -> tuple[Point, float]:
         """Add how much lower `trial` is, less what it gains by the rows' drift."""

@@ -122,6 +122,7 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("wide/pyomo/1034", "neural"),  # an inflection that a cold restart would return to
         ("wide/pyomo/1248", "neural"),  # a flat summit in one of 121 variables
         ("wide/pyomo/24", "auto"),  # an inflection that only Newton's step points to
+        ("corner/minimize/700067", "trstep"),  # an inflection along y = x², at y = 0
         ("cusp/pyomo/200028", "neural"),  # a slack of 1e-9, at 2e-3 from the tip
         ("cusp/minimize/600072", "mscg"),  # xy = 0 at its corner, beside a steep bound
         ("noisy/minimize/200031", "auto"),  # noise of 1e-10 of the first value
