@@ -118,7 +118,7 @@ def test_a_slice_of_the_hunt_has_no_false_claim(solver):
         ("narrow/minimize/12012", "neural"),  # likewise
         ("wide/minimize/8032", "mscg"),  # an open edge of a corner, among 123 variables
         ("wide/minimize/8051", "mscg"),  # a volume of zero, likewise
-        ("wide/pyomo/100019", "neural"),  # a saddle in a variable that starts at zero
+        ("wide/minimize/100000", "neural"),  # a variable that starts at zero has shown no length
         ("wide/pyomo/1034", "neural"),  # an inflection that a cold restart would return to
         ("wide/pyomo/1248", "neural"),  # a flat summit in one of 121 variables
         ("wide/pyomo/24", "auto"),  # an inflection that only Newton's step points to
